@@ -1,0 +1,94 @@
+"""Reading and writing users' files."""
+
+import codecs
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+from lbmc.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, *, encoding: str | None = None, fallback: str | None = None) -> str:
+    """A text file's content, with newlines as `\\n`; any trouble is an `InputError`.
+
+    A byte-order mark decides the encoding, then `encoding`, then UTF-16 or UTF-8 as the bytes
+    suggest. `fallback` is tried if that fails.
+    """
+    try:
+        data = Path(path).read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    name = marked or encoding or _unmarked_encoding(data)
+    try:
+        text = data.decode(name)
+    except LookupError:
+        raise InputError(f"there is no encoding called {name!r}") from None
+    except UnicodeDecodeError as error:
+        if fallback is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: not {name} text") from error
+        text = data.decode(fallback, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_encoding(data: bytes) -> str:
+    head = data[:200]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+
+
+def require_writable(path: Path) -> None:
+    """Fail now, not after a long run, if `write_atomically` would."""
+    if path.is_dir():
+        raise InputError(f"{path}: cannot be written: it is a folder")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: cannot be written: it is not a regular file")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise InputError(f"{path}: cannot be written: it is read-only")
+    _write_beside(path, b"").unlink()
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Readers, and a crash, see the old file or the new one and never a part of either."""
+    require_writable(path)
+    temporary = _write_beside(path, content.encode() if isinstance(content, str) else content)
+    if path.exists():
+        temporary.chmod(path.stat().st_mode)
+    temporary.replace(path.resolve())
+
+
+def _write_beside(path: Path, content: bytes) -> Path:
+    temporary = path.resolve().with_name(f".lbmc-{uuid.uuid4().hex[:12]}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        if temporary.exists():
+            temporary.unlink()
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return temporary

@@ -1,0 +1,1 @@
+"""Time, signals, seeds, workers and checkpoints: what every long run needs."""

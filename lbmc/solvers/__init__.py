@@ -1,0 +1,1 @@
+"""Solvers for one subproblem that need no recourse bound, and the choice among all solvers."""
