@@ -10,7 +10,7 @@ from types import FrameType
 
 from lbmc.errors import OutOfTime
 
-GRACE_SECONDS = 0.7
+GRACE_SECONDS = 0.5
 """How long work may take to notice a stop request before it is abandoned."""
 
 
@@ -21,7 +21,8 @@ class _State:
 
 
 def stop_requested() -> bool:
-    return _State.requested_at is not None
+    requested_at = _State.requested_at
+    return requested_at is not None and time.monotonic() >= requested_at
 
 
 def grace_is_over() -> bool:
@@ -64,6 +65,20 @@ def abandonable() -> Iterator[None]:
         yield
     finally:
         _State.abandonable = before
+
+
+@contextmanager
+def reprieve(seconds: float) -> Iterator[None]:
+    """Put off a stop request that has come, for the little work that a report still needs."""
+    requested_at = _State.requested_at
+    if requested_at is None:
+        yield
+        return
+    _State.requested_at = time.monotonic() + seconds
+    try:
+        yield
+    finally:
+        _State.requested_at = requested_at
 
 
 def _handle(number: int, frame: FrameType | None) -> None:

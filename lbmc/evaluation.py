@@ -1,0 +1,67 @@
+"""`evaluate`: the value of a solution that the caller brings."""
+
+import math
+import time
+from typing import Any
+
+from lbmc.capabilities import ExpectedRecourse
+from lbmc.costs import Costs
+from lbmc.problem import TwoStageBinaryProblem
+from lbmc.result import Result, value_fields
+from lbmc.run import require_problem
+from lbmc.runtime.budget import Budget
+from lbmc.runtime.seeds import stream
+from lbmc.search.settings import make_plan
+from lbmc.solutions import decision_of
+from lbmc.statistics import percentile_interval
+from lbmc.validation import require_count
+from lbmc.valuation import Valuation, estimate, simulate
+
+_PERCENTS = (5, 50, 90, 95, 99)
+
+
+def evaluate(
+    problem: TwoStageBinaryProblem, solution: Any, *, scenarios: int | None = None, seed: int = 0
+) -> Result:
+    """The expected value of a solution, exact if the problem allows, and its percentiles.
+
+    solution: a result, its `solution`, its `decision`, or the path of a solution file.
+    scenarios: the size of the sample behind the percentiles and any estimate.
+
+    The status is `infeasible` if some scenario has no feasible recourse.
+    """
+    began = time.monotonic()
+    require_problem(problem)
+    require_count("scenarios", scenarios, 2)
+    require_count("seed", seed, 0)
+    costs = Costs(problem)
+    x = decision_of(problem, solution)
+    count = scenarios or make_plan(problem).evaluation_scenarios
+    totals = simulate(costs, x, stream(seed, "evaluation"), count, Budget())
+    valuation = estimate(totals)
+    if problem.offers(ExpectedRecourse):
+        valuation = Valuation(costs.total(x, None), exact=True)
+
+    fields: dict[str, Any] = {
+        "status": "infeasible",
+        "solution": problem.to_solution(x),
+        "decision": x,
+    }
+    if valuation.cost < math.inf:
+        keys = ("percent", "value", "low", "high")
+        fields = {
+            "status": "feasible",
+            **value_fields(costs, x, valuation),
+            "percentiles": [
+                dict(zip(keys, (p, *percentile_interval(costs.sign * totals, p)), strict=True))
+                for p in _PERCENTS
+            ],
+            "_details": problem.details(x, start=None, rng=stream(seed, "details")),
+        }
+    return Result(
+        **fields,
+        maximize=problem.maximize,
+        seed=int(seed),
+        seconds=time.monotonic() - began,
+        _problem=problem,
+    )

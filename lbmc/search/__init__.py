@@ -1,0 +1,1 @@
+"""The Monte Carlo local-branching search, and classic local branching."""

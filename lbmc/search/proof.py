@@ -1,0 +1,56 @@
+"""The exact method: a short search for a good start, then one subproblem over everything."""
+
+import math
+import warnings
+from dataclasses import replace
+
+from lbmc.arrays import decision_from, ones_of
+from lbmc.capabilities import ExactSolver, ExpectedRecourse, RecourseBound
+from lbmc.costs import Costs
+from lbmc.errors import InputWarning
+from lbmc.run import Run
+from lbmc.runtime.budget import Budget
+from lbmc.runtime.seeds import stream
+from lbmc.search.candidate import search_briefly
+from lbmc.search.findings import Findings
+from lbmc.search.journal import solve_once
+from lbmc.search.records import Candidate
+from lbmc.search.settings import Plan
+from lbmc.solvers.choice import SubproblemSolver
+from lbmc.subproblem import Subproblem, relative_gap
+
+_SHARE_FOR_THE_START = 0.2
+
+
+def prove(run: Run, plan: Plan, findings: Findings, budget: Budget, gap: float) -> None:
+    problem, ranking = run.problem, findings.ranking
+    solver = SubproblemSolver(problem, plan.solver)
+    # The choice of solver is about the proof; the start may as well come quickly.
+    share = budget.at_most(_SHARE_FOR_THE_START * budget.remaining())
+    search_briefly(run, replace(plan, solver="auto"), findings, share)
+
+    sample = None
+    if not problem.offers(ExpectedRecourse) or (
+        "recourse" in plan.given and plan.recourse == "sampled"
+    ):
+        sample = Costs(problem).sample(stream(run.seed, "search proof"), plan.scenarios)
+    best = ranking.best() or ranking.best_unranked()
+    start = None if best is None else decision_from(best.ones, problem.variable_count)
+    findings.report("proving")
+    subproblem = Subproblem(scenarios=sample, start=start, gap=gap, budget=budget)
+    outcome = solve_once(run, solver, "proof", subproblem)
+
+    bound = outcome.bound if outcome.bound is not None and math.isfinite(outcome.bound) else None
+    if sample is None:
+        findings.bound = bound
+    if outcome.decision is None or outcome.objective is None:
+        findings.infeasible = outcome.complete
+    elif sample is None:
+        ranking.add_ranked(Candidate(outcome.objective, ones_of(outcome.decision)))
+    else:
+        ranking.add([Candidate(outcome.objective, ones_of(outcome.decision))])
+        findings.sample_gap = None if bound is None else relative_gap(outcome.objective, bound)
+    can_bound = problem.offers(RecourseBound) or problem.offers(ExactSolver)
+    if not (outcome.complete or can_bound or budget.expired()):
+        message = "too many decisions to enumerate: add recourse_bound() to get a proof"
+        warnings.warn(message, InputWarning, 1)

@@ -1,0 +1,107 @@
+"""Compares the candidates of all descents on one scale."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from functools import cached_property
+
+from lbmc.arrays import Ones, Scenarios, decision_from, ones_of
+from lbmc.capabilities import ExpectedRecourse
+from lbmc.costs import Costs
+from lbmc.run import Run
+from lbmc.runtime.budget import require_time
+from lbmc.runtime.seeds import stream
+from lbmc.search.records import Candidate
+from lbmc.search.settings import Plan
+
+_COMMON_SAMPLE_FACTOR = 20
+
+
+class Ranking:
+    """By exact cost if there is one, else on a common sample that no descent has seen."""
+
+    def __init__(self, run: Run, plan: Plan) -> None:
+        self._run, self._plan = run, plan
+        self._costs = Costs(run.problem)
+        self.is_exact = run.problem.offers(ExpectedRecourse)
+        self._ranked: dict[Ones, float] = {}
+        self._waiting: dict[Ones, float] = {}
+        self._seen: set[Ones] = set()
+        self.history: list[tuple[float, float]] = []
+
+    def best(self) -> Candidate | None:
+        return _cheapest(self._ranked)
+
+    def best_unranked(self) -> Candidate | None:
+        """The best by its own descent's samples, for when no time was left to rank any."""
+        return _cheapest(self._waiting)
+
+    def add(self, candidates: Iterable[Candidate]) -> None:
+        for candidate in candidates:
+            if candidate.cost == math.inf:
+                self.reject(candidate.ones)
+            elif self._plan.recourse == "exact":
+                self.add_ranked(candidate)
+            elif candidate.ones not in self._seen:
+                known = self._waiting.get(candidate.ones, math.inf)
+                self._waiting[candidate.ones] = min(candidate.cost, known)
+
+    def add_ranked(self, candidate: Candidate) -> None:
+        best = self.best()
+        # Sums in another order differ in their last bits; the least does not depend on arrival.
+        known = self._ranked.get(candidate.ones, candidate.cost)
+        if known == math.inf:
+            return
+        self._ranked[candidate.ones] = min(known, candidate.cost)
+        if best is None or is_gain(candidate.cost, best.cost):
+            self.history.append((self._run.seconds(), candidate.cost))
+
+    def reject(self, ones: Ones) -> None:
+        """A decision that is infeasible in any scenario is out for good."""
+        self._ranked[ones] = math.inf
+        self._waiting.pop(ones, None)
+        self._seen.add(ones)
+
+    def rank_waiting(self) -> None:
+        """Rank the new candidates, most promising first. Raises `OutOfTime`."""
+        while (candidate := self.best_unranked()) is not None:
+            key = "rank " + hashlib.sha256(repr(candidate.ones).encode()).hexdigest()[:24]
+            verdicts = self._run.checkpoint.get(key)
+            if verdicts is None:
+                verdicts = self._verdicts(candidate.ones)
+                self._run.checkpoint.put(key, verdicts)
+            for cost, ones in verdicts:
+                if cost == math.inf:
+                    self.reject(tuple(ones))
+                else:
+                    self.add_ranked(Candidate(cost, tuple(ones)))
+            self._waiting.pop(candidate.ones, None)
+            self._seen.add(candidate.ones)
+
+    def _verdicts(self, ones: Ones) -> list[tuple[float, Ones]]:
+        require_time()
+        best = self.best()
+        # Only an exact best is safe to screen against: a sampled one may yet prove infeasible.
+        cutoff = best.cost if best is not None and self.is_exact else math.inf
+        return [
+            (self._costs.total(x, self._common_sample), ones_of(x))
+            for x in self._costs.with_twins(decision_from(ones, self._run.problem.variable_count))
+            if cutoff == math.inf or self._costs.relaxed_total(x, None) < cutoff
+        ]
+
+    @cached_property
+    def _common_sample(self) -> Scenarios | None:
+        if self.is_exact:
+            return None
+        count = min(_COMMON_SAMPLE_FACTOR * self._plan.scenarios, self._plan.evaluation_scenarios)
+        return self._costs.sample(stream(self._run.seed, "search ranking"), count)
+
+
+def is_gain(cost: float, best: float) -> bool:
+    return cost < best - 1e-9 * max(abs(cost), 1.0)
+
+
+def _cheapest(costs: dict[Ones, float]) -> Candidate | None:
+    finite = ((cost, ones) for ones, cost in costs.items() if cost < math.inf)
+    best = min(finite, default=None)
+    return None if best is None else Candidate(*best)

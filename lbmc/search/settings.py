@@ -1,0 +1,150 @@
+"""The search's options, their defaults and the presets."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from lbmc.capabilities import ExpectedRecourse, ImprovementHeuristic
+from lbmc.errors import InputError
+from lbmc.problem import TwoStageBinaryProblem
+from lbmc.validation import require_choice, require_count, require_positive
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings:
+    """How to search. A field left at None is chosen by the preset, the problem, or lbmc.
+
+    kappa: the radius κ of a neighbourhood.
+    scenarios: the size n of each sample.
+    levels: the levels m of a descent, each with its own sample.
+    subproblems: the subproblems q of a level.
+    descents: the descents of a meta phase.
+    meta_phases: stop after this many meta phases.
+    patience: stop after this many meta phases without a gain.
+    round_size: the meta phases that run side by side, unaware of each other.
+    subproblem_time_limit: seconds for each subproblem.
+    node_limit: branch-and-bound nodes, or as much work, for each subproblem.
+    recourse: whether subproblems use exact or sampled recourse.
+    solver: `branch-and-cut` sets the problem's own solvers aside.
+    improve: whether to run the problem's improvement heuristic after each descent.
+    adaptive: whether to adapt κ and n (unless given), and to revisit the best decision.
+    evaluation_scenarios: the size of the sample behind an estimated objective.
+    """
+
+    kappa: int | None = None
+    scenarios: int | None = None
+    levels: int | None = None
+    subproblems: int | None = None
+    descents: int | None = None
+    meta_phases: int | None = None
+    patience: int | None = None
+    round_size: int | None = None
+    subproblem_time_limit: float | None = None
+    node_limit: int | None = None
+    recourse: Literal["exact", "sampled"] | None = None
+    solver: Literal["auto", "branch-and-cut"] | None = None
+    improve: bool | None = None
+    adaptive: bool | None = None
+    evaluation_scenarios: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in _COUNTS:
+            require_count(name, getattr(self, name))
+        require_count("evaluation_scenarios", self.evaluation_scenarios, 2)
+        require_positive("subproblem_time_limit", self.subproblem_time_limit)
+        require_choice("recourse", self.recourse or "exact", ("exact", "sampled"))
+        require_choice("solver", self.solver or "auto", ("auto", "branch-and-cut"))
+
+
+_COUNTS = (
+    *("kappa", "scenarios", "levels", "subproblems", "descents"),
+    *("meta_phases", "patience", "round_size", "node_limit"),
+)
+
+PRESETS: Mapping[str, Mapping[str, Any]] = {
+    "paper": {
+        "kappa": 8,
+        "scenarios": 200,
+        "levels": 3,
+        "subproblems": 1,
+        "descents": 1,
+        "meta_phases": 8,
+        "round_size": 1,
+        "subproblem_time_limit": 240.0,
+        "node_limit": None,
+        "recourse": "sampled",
+        "improve": False,
+        "adaptive": False,
+    }
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """`SearchSettings` with every choice made. Here None means no limit."""
+
+    recourse: str
+    kappa: int = 8
+    scenarios: int = 200
+    levels: int = 3
+    subproblems: int = 1
+    descents: int = 1
+    meta_phases: int | None = None
+    patience: int | None = 12
+    round_size: int = 8
+    subproblem_time_limit: float | None = None
+    node_limit: int | None = 1000
+    solver: str = "auto"
+    improve: bool = True
+    adaptive: bool = True
+    evaluation_scenarios: int = 10_000
+    given: tuple[str, ...] = ()
+
+    def adapts(self, name: str) -> bool:
+        return self.adaptive and name not in self.given
+
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if name != "given"}
+
+
+def make_plan(
+    problem: TwoStageBinaryProblem,
+    settings: SearchSettings | None = None,
+    preset: str | None = None,
+    *,
+    timed: bool = False,
+) -> Plan:
+    """The caller's settings over the preset's, over the problem's, over lbmc's."""
+    if not isinstance(settings, SearchSettings | None):
+        raise InputError(f"settings must be a SearchSettings, not {settings!r}")
+    if preset is not None:
+        require_choice("preset", preset, PRESETS)
+    given = {**PRESETS.get(preset or "", {}), **_chosen(settings or SearchSettings())}
+    exact = problem.offers(ExpectedRecourse)
+    values = {
+        "recourse": "exact" if exact else "sampled",
+        **_chosen(SearchSettings(**problem.search_defaults())),
+        **given,
+    }
+    if (timed or "meta_phases" in given) and "patience" not in given:
+        values["patience"] = None
+    if not problem.offers(ImprovementHeuristic):
+        values["improve"] = False
+    plan = Plan(**values, given=tuple(sorted(given)))
+    if plan.recourse == "exact" and not exact:
+        raise InputError("recourse cannot be exact: this problem has no exact expected recourse")
+    if plan.kappa < (least := problem.distance().minimum):
+        raise InputError(
+            f"kappa must be at least {least}, the least distance between two solutions, "
+            f"not {plan.kappa}"
+        )
+    return plan
+
+
+def _chosen(settings: SearchSettings) -> dict[str, Any]:
+    # NumPy scalars become Python's, as settings end up in JSON.
+    return {
+        name: value.item() if hasattr(value, "item") else value
+        for name, value in asdict(settings).items()
+        if value is not None
+    }

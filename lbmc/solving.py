@@ -1,0 +1,187 @@
+"""`solve`: runs a method, and turns what it found into a result."""
+
+import math
+import os
+from concurrent.futures import Executor
+from numbers import Real
+from typing import Any, Literal
+
+from lbmc.arrays import Ones, decision_from
+from lbmc.capabilities import ExpectedRecourse
+from lbmc.costs import Costs
+from lbmc.errors import InputError, PluginError
+from lbmc.problem import TwoStageBinaryProblem
+from lbmc.result import Result, value_fields
+from lbmc.run import Run, open_run, require_problem
+from lbmc.runtime import signals
+from lbmc.runtime.progress import ProgressCallback
+from lbmc.runtime.seeds import stream
+from lbmc.search.final_choice import final_choice
+from lbmc.search.findings import Findings
+from lbmc.search.local_branching import local_branching
+from lbmc.search.multi_descent import MultiDescent
+from lbmc.search.proof import prove
+from lbmc.search.ranking import Ranking
+from lbmc.search.records import Descent
+from lbmc.search.settings import Plan, SearchSettings, make_plan
+from lbmc.subproblem import OPTIMALITY_TOLERANCE, relative_gap
+from lbmc.validation import require_choice
+from lbmc.valuation import Valuation
+
+_SHARE_BEFORE_ESTIMATING = 0.9
+_RETRIES_ON_LARGER_SAMPLES = 3
+
+
+def solve(
+    problem: TwoStageBinaryProblem,
+    *,
+    method: Literal["search", "exact", "local-branching"] = "search",
+    preset: Literal["paper"] | None = None,
+    settings: SearchSettings | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: ProgressCallback | None = None,
+) -> Result:
+    """Find a good first-stage decision or, with `method="exact"`, prove how good it is.
+
+    time_limit: seconds. The search uses them all; with no limit it stops when it stalls.
+    gap: the relative gap, as a fraction, at which the exact method stops.
+    workers: local processes; all cores by default. `executor` runs the work instead.
+    checkpoint: a file to save progress in, and to resume from if it exists.
+    progress: called with a `Progress` now and then.
+
+    Raises `Interrupted` after Ctrl-C or SIGTERM, and `PluginError` if the problem's code
+    raises. Both carry the best so far as `result`.
+    """
+    require_problem(problem)
+    require_choice("method", method, ("search", "exact", "local-branching"))
+    if gap is not None and method != "exact":
+        raise InputError("gap needs the exact method: no other proves a bound as it goes")
+    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
+        raise InputError(f"gap must be a fraction from 0 to below 1 (0.01 is 1%), not {gap!r}")
+    plan = make_plan(problem, settings, preset, timed=time_limit is not None)
+    # Neither the time limit nor what follows from it ties a checkpoint: both may be extended.
+    identity = {"command": "solve", "method": method, "gap": gap, **plan.settings()}
+    if "patience" not in plan.given:
+        del identity["patience"]
+    with open_run(
+        problem,
+        identity,
+        seed=seed,
+        time_limit=time_limit,
+        workers=workers,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    ) as run:
+        findings = Findings(run, Ranking(run, plan))
+        findings.report("starting")
+        answer = _run_method(run, plan, findings, method, gap or 0.0)
+        return run.finish(_result(run, plan, findings, method, answer))
+
+
+def _run_method(
+    run: Run, plan: Plan, findings: Findings, method: str, gap: float
+) -> tuple[Ones, Valuation] | None:
+    budget = run.budget
+    ranks_as_it_goes = method != "local-branching" or plan.recourse == "exact"
+    if not (run.problem.offers(ExpectedRecourse) and ranks_as_it_goes):
+        budget = budget.at_most(_SHARE_BEFORE_ESTIMATING * budget.remaining())
+    search = MultiDescent(run, plan, findings)
+    with run.keeping_the_best():
+        if method == "search":
+            search.search(budget)
+        elif method == "exact":
+            prove(run, plan, findings, budget, gap)
+        else:
+            local_branching(run, plan, findings, budget)
+    findings.timed_out = budget.remaining() < 0.05
+    answer = final_choice(run, plan, findings.ranking)
+    for _ in range(_RETRIES_ON_LARGER_SAMPLES if method == "search" else 0):
+        if answer or run.failure or budget.expired() or not plan.adapts("scenarios"):
+            break
+        with run.keeping_the_best():
+            search.search_larger_samples(budget)
+        answer = final_choice(run, plan, findings.ranking)
+    return answer
+
+
+def _result(
+    run: Run, plan: Plan, findings: Findings, method: str, answer: tuple[Ones, Valuation] | None
+) -> Result:
+    problem, costs = run.problem, Costs(run.problem)
+    fields: dict[str, Any] = {"status": "infeasible" if findings.infeasible else "unknown"}
+    bound = findings.bound
+    if answer is not None:
+        ones, valuation = answer
+        x = decision_from(ones, problem.variable_count)
+        fields = {"status": "feasible", **value_fields(costs, x, valuation)}
+        if bound is not None and valuation.exact:
+            if bound - valuation.cost > 10 * OPTIMALITY_TOLERANCE * max(abs(bound), 1.0):
+                run.failure = PluginError(
+                    "a solution beats the proven bound, so one of the problem's bounds or cuts "
+                    "is invalid; `lbmc check` can tell which"
+                )
+                bound = None
+            else:
+                bound = min(bound, valuation.cost)
+                fields["gap"] = relative_gap(valuation.cost, bound)
+                if fields["gap"] <= OPTIMALITY_TOLERANCE:
+                    fields["status"] = "optimal"
+        start = findings.start
+        with run.keeping_the_best():
+            fields["_details"] = problem.details(
+                x,
+                start=None if start is None else decision_from(start, len(x)),
+                rng=stream(run.seed, "details"),
+            )
+    if bound is not None:
+        fields["upper_bound" if problem.maximize else "lower_bound"] = costs.sign * bound + 0.0
+    return Result(
+        **fields,
+        sample_gap=findings.sample_gap,
+        maximize=problem.maximize,
+        method=method,
+        stop_reason=_stop_reason(run, findings),
+        seed=int(run.seed),
+        settings=plan.settings(),
+        seconds=run.seconds(),
+        history=[(seconds, costs.sign * cost) for seconds, cost in findings.ranking.history],
+        descents=[_trace(descent, costs.sign) for descent in findings.descents],
+        _problem=problem,
+    )
+
+
+def _stop_reason(run: Run, findings: Findings) -> str:
+    if run.failure is not None:
+        return "error"
+    if signals.stop_requested():
+        return "interrupted"
+    return "time limit" if findings.timed_out else "finished"
+
+
+def _trace(descent: Descent, sign: float) -> dict[str, Any]:
+    def objective(cost: float | None) -> float | None:
+        return None if cost is None or math.isinf(cost) else sign * cost
+
+    return {
+        "meta_phase": descent.meta_phase,
+        "kappa": descent.kappa,
+        "scenarios": descent.scenarios,
+        "start": objective(descent.start),
+        "winner": objective(descent.winner),
+        "improved": objective(descent.improved),
+        "subproblems": [
+            {
+                "level": step.level,
+                "objective": objective(step.cost),
+                "distance": step.distance,
+                "complete": bool(step.complete),
+            }
+            for step in descent.steps
+        ],
+    }
