@@ -1,0 +1,42 @@
+"""`lbmc evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import lbmc
+from lbmc.cli import shared_options as shared
+from lbmc.cli.long_run import deliver, require_distinct
+from lbmc.cli.shared_options import option
+from lbmc.cli.terminal import working
+
+
+def evaluate(
+    arguments: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="PROBLEM [INSTANCE] SOLUTION",
+            help="As for solve, and then a file that `solve --out` could have written.",
+        ),
+    ],
+    scenarios: Annotated[int | None, option("Size of the sample behind estimates.", "N")] = None,
+    seed: shared.Seed = 0,
+    out: Annotated[Path | None, option("Save as .json or a problem's own format.", "FILE")] = None,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Give a solution's expected cost and its percentiles."""
+    from lbmc.cli.problem_options import load
+
+    require_distinct({"--out": out, "--plot": plot}, arguments)
+    with working():
+        problem, (solution,) = load(arguments, trailing=1)
+    result = deliver(
+        lambda progress: lbmc.evaluate(problem, solution, scenarios=scenarios, seed=seed),
+        out=out,
+        plot=plot,
+        as_json=as_json,
+    )
+    if result.status == "infeasible":
+        raise typer.Exit(1)

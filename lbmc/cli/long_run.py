@@ -1,0 +1,80 @@
+"""What `solve` and `saa` share: MPI, and delivering a result however the run ended."""
+
+import contextlib
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from lbmc.cli.terminal import live_progress, working
+from lbmc.errors import InputError, Interrupted, PluginError
+
+INTERRUPTED = 130
+
+
+@contextlib.contextmanager
+def mpi_executor(wanted: bool, workers: int | None) -> Iterator[Executor | None]:
+    """With MPI, rank 0 gets the executor; the other ranks serve it, and then exit."""
+    if not wanted:
+        yield None
+        return
+    if workers is not None:
+        raise InputError("--workers does not go with --mpi: mpiexec -n sets the number of ranks")
+    try:
+        from mpi4py import MPI
+        from mpi4py.futures import MPICommExecutor
+    except (ImportError, RuntimeError):
+        raise InputError("--mpi needs mpi4py and an MPI library: install lbmc[mpi]") from None
+    if MPI.COMM_WORLD.size < 2:
+        raise InputError("--mpi needs two or more ranks: start lbmc with mpiexec -n")
+    if MPI.COMM_WORLD.rank:
+        # Between tasks a rank has nothing to stop, and it must outlive rank 0's report.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    quiet = working() if MPI.COMM_WORLD.rank else contextlib.nullcontext()
+    with quiet, MPICommExecutor() as executor:
+        if executor is None:
+            raise typer.Exit
+        yield executor
+
+
+def require_distinct(files: Mapping[str, Path | None], inputs: list[str]) -> None:
+    """Refuse to write two things to one file, or over a file that the command reads."""
+    taken = {Path(word.rpartition("=")[2]).resolve(): "an input" for word in inputs}
+    for flag, path in files.items():
+        if path is not None:
+            if path.resolve() in taken:
+                raise InputError(f"{flag} {path} would overwrite {taken[path.resolve()]}")
+            taken[path.resolve()] = f"the file of {flag}"
+
+
+def deliver(run: Callable[..., Any], *, out: Path | None, plot: Path | None, as_json: bool) -> Any:
+    """Call `run(progress=...)`, and print and save its result, or the best before it failed."""
+    ending: Interrupted | PluginError | None = None
+    try:
+        with working(), live_progress() as progress:
+            result = run(progress=progress)
+    except (Interrupted, PluginError) as error:
+        ending, result = error, error.result
+    if result is not None:
+        show(result, as_json=as_json)
+        if result.decision is not None:
+            with working():
+                if out is not None:
+                    result.save(out)
+                if plot is not None:
+                    result.plot(plot)
+    if isinstance(ending, Interrupted):
+        raise typer.Exit(INTERRUPTED)
+    if ending is not None:
+        raise ending
+    return result
+
+
+def show(result: Any, *, as_json: bool) -> None:
+    from lbmc.solutions import to_json
+
+    print(to_json(result.to_dict()) if as_json else result.summary(), flush=True)

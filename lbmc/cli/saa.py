@@ -1,0 +1,83 @@
+"""`lbmc saa`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import lbmc
+from lbmc.cli import shared_options as shared
+from lbmc.cli.long_run import deliver, mpi_executor, require_distinct
+from lbmc.cli.shared_options import option
+from lbmc.cli.terminal import working
+from lbmc.errors import InputError
+from lbmc.files import require_writable
+
+
+def saa(
+    arguments: shared.ProblemAndInstance,
+    solution: Annotated[Path | None, option("The candidate. [default: search]", "FILE")] = None,
+    batches: Annotated[int, option("Independent samples to solve. [default: 10]", "M")] = 10,
+    scenarios: Annotated[int, option("Size of each batch. [default: 200]", "N")] = 200,
+    confidence: Annotated[float, option("Level of the intervals. [default: 0.95]", "C")] = 0.95,
+    backend: Annotated[
+        Literal["auto", "mpisppy", "oracle"], option("What solves a batch. [default: auto]")
+    ] = "auto",
+    mip_solver: Annotated[str | None, option("A Pyomo solver for mpi-sppy.", "NAME")] = None,
+    sampling: Annotated[
+        Literal["independent", "antithetic", "latin-hypercube"],
+        option("How a batch is drawn. [default: independent]"),
+    ] = "independent",
+    target_gap: Annotated[
+        float | None, option("Enlarge the batches until this fraction is certified.", "G")
+    ] = None,
+    batch_gap: Annotated[float | None, option("Stop each batch at this fraction.", "G")] = None,
+    vss: Annotated[
+        bool, option("Add the value of the stochastic solution.", None, "--vss")
+    ] = False,
+    time_limit: shared.TimeLimit = None,
+    seed: shared.Seed = 0,
+    workers: shared.Workers = None,
+    mpi: shared.Mpi = False,
+    checkpoint: shared.Checkpoint = None,
+    out: Annotated[Path | None, option("Save as .json.", "FILE")] = None,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Estimate how far from optimal a solution can be."""
+    from lbmc.cli.problem_options import load
+    from lbmc.plotting import require_plot_path
+
+    with mpi_executor(mpi, workers) as executor:
+        inputs = arguments if solution is None else [*arguments, str(solution)]
+        require_distinct({"--out": out, "--plot": plot, "--checkpoint": checkpoint}, inputs)
+        if out is not None:
+            if out.suffix.lower() != ".json":
+                raise InputError(f"{out}: the file's name must end in .json")
+            require_writable(out)
+        if plot is not None:
+            require_plot_path(plot)
+        with working():
+            problem, _ = load(arguments)
+        run = partial(
+            lbmc.estimate_gap,
+            problem,
+            solution,
+            batches=batches,
+            scenarios=scenarios,
+            confidence=confidence,
+            backend=backend,
+            mip_solver=mip_solver,
+            sampling=sampling,
+            target_gap=target_gap,
+            batch_gap=batch_gap,
+            vss=vss,
+            time_limit=time_limit,
+            seed=seed,
+            workers=workers,
+            executor=executor,
+            checkpoint=checkpoint,
+        )
+        if deliver(run, out=out, plot=plot, as_json=as_json).decision is None:
+            raise typer.Exit(1)

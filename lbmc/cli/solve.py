@@ -1,0 +1,98 @@
+"""`lbmc solve`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import lbmc
+from lbmc.cli import shared_options as shared
+from lbmc.cli.long_run import deliver, mpi_executor, require_distinct
+from lbmc.cli.shared_options import option
+from lbmc.cli.terminal import working
+
+
+def solve(
+    arguments: shared.ProblemAndInstance,
+    method: Annotated[
+        Literal["search", "exact", "local-branching"],
+        option("Search, prove, or run classic local branching. [default: search]"),
+    ] = "search",
+    preset: Annotated[Literal["paper"] | None, option("The paper's configuration.")] = None,
+    time_limit: shared.TimeLimit = None,
+    gap: Annotated[float | None, option("Stop the exact method at this fraction.", "G")] = None,
+    seed: shared.Seed = 0,
+    workers: shared.Workers = None,
+    mpi: shared.Mpi = False,
+    checkpoint: shared.Checkpoint = None,
+    out: Annotated[Path | None, option("Save as .json or a problem's own format.", "FILE")] = None,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+    kappa: Annotated[int | None, option("Radius of a neighbourhood.", "N")] = None,
+    scenarios: Annotated[int | None, option("Size of each sample.", "N")] = None,
+    levels: Annotated[int | None, option("Levels of a descent.", "N")] = None,
+    subproblems: Annotated[int | None, option("Subproblems of a level.", "N")] = None,
+    descents: Annotated[int | None, option("Descents of a meta phase.", "N")] = None,
+    meta_phases: Annotated[int | None, option("Stop after this many meta phases.", "N")] = None,
+    patience: Annotated[int | None, option("Stop after this many without a gain.", "N")] = None,
+    round_size: Annotated[int | None, option("Meta phases that run side by side.", "N")] = None,
+    subproblem_time_limit: Annotated[float | None, option("Seconds a subproblem.", "S")] = None,
+    node_limit: Annotated[int | None, option("Nodes a subproblem.", "N")] = None,
+    recourse: Annotated[
+        Literal["exact", "sampled"] | None, option("The recourse that subproblems use.")
+    ] = None,
+    solver: Annotated[
+        Literal["auto", "branch-and-cut"] | None, option("The problem's own solvers, or SCIP.")
+    ] = None,
+    improve: Annotated[bool | None, option("Run the problem's heuristic after descents.")] = None,
+    adaptive: Annotated[bool | None, option("Adapt kappa, samples and starts.")] = None,
+    evaluation_scenarios: Annotated[
+        int | None, option("Size of the sample behind an estimate.", "N")
+    ] = None,
+) -> None:
+    """Find a good solution, or prove how good it is."""
+    from lbmc.cli.problem_options import load
+    from lbmc.plotting import require_plot_path
+    from lbmc.solutions import require_solution_path
+
+    with mpi_executor(mpi, workers) as executor:
+        settings = lbmc.SearchSettings(
+            kappa=kappa,
+            scenarios=scenarios,
+            levels=levels,
+            subproblems=subproblems,
+            descents=descents,
+            meta_phases=meta_phases,
+            patience=patience,
+            round_size=round_size,
+            subproblem_time_limit=subproblem_time_limit,
+            node_limit=node_limit,
+            recourse=recourse,
+            solver=solver,
+            improve=improve,
+            adaptive=adaptive,
+            evaluation_scenarios=evaluation_scenarios,
+        )
+        require_distinct({"--out": out, "--plot": plot, "--checkpoint": checkpoint}, arguments)
+        with working():
+            problem, _ = load(arguments)
+        if out is not None:
+            require_solution_path(problem, out)
+        if plot is not None:
+            require_plot_path(plot)
+        run = partial(
+            lbmc.solve,
+            problem,
+            method=method,
+            preset=preset,
+            settings=settings,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+            workers=workers,
+            executor=executor,
+            checkpoint=checkpoint,
+        )
+        if deliver(run, out=out, plot=plot, as_json=as_json).decision is None:
+            raise typer.Exit(1)
