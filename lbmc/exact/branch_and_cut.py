@@ -1,0 +1,54 @@
+"""The generic subproblem solver."""
+
+import math
+
+from lbmc.arrays import Scenarios
+from lbmc.costs import Costs
+from lbmc.errors import OutOfTime
+from lbmc.exact.feasibility import Feasibility
+from lbmc.exact.l_shaped import Knowledge, LShaped
+from lbmc.exact.master import Master
+from lbmc.exact.oracle import Oracle
+from lbmc.problem import TwoStageBinaryProblem
+from lbmc.runtime.budget import spending
+from lbmc.subproblem import Outcome, Subproblem
+
+
+class BranchAndCut:
+    """Integer L-shaped branch and cut, for a problem that has a recourse bound.
+
+    Lazy constraints are kept for the life of this object, and recourse cuts for as long as one
+    subproblem after another has the same `scenarios` object.
+    """
+
+    def __init__(self, problem: TwoStageBinaryProblem) -> None:
+        self._costs = Costs(problem)
+        self._feasibility = Feasibility(problem)
+        self._known: Knowledge | None = None
+
+    def solve(self, subproblem: Subproblem) -> Outcome:
+        """The outcome, in costs. Its bound is proven, however the search ends."""
+        if subproblem.budget.expired():
+            return Outcome()
+        try:
+            with spending(subproblem.budget):
+                known = self._knowledge(subproblem.scenarios)
+        except OutOfTime:
+            return Outcome()
+        if known.floor == math.inf:
+            return Outcome(complete=True)
+        stage, sign = self._feasibility.stage, self._costs.sign
+        master = Master(
+            stage,
+            self._feasibility.columns,
+            subproblem,
+            cost=sign * stage.cost,
+            offset=sign * stage.offset,
+            floor=known.floor,
+        )
+        return master.solve(LShaped(self._feasibility, known, subproblem))
+
+    def _knowledge(self, scenarios: Scenarios | None) -> Knowledge:
+        if self._known is None or self._known.oracle.scenarios is not scenarios:
+            self._known = Knowledge(Oracle(self._costs, scenarios), self._feasibility.columns)
+        return self._known

@@ -1,0 +1,110 @@
+"""The integer L-shaped method's cuts, cheapest first."""
+
+import math
+from collections.abc import Sequence
+
+from lbmc.arrays import Decision, Floats, Ones, ones_of
+from lbmc.capabilities import Twins
+from lbmc.errors import PluginError
+from lbmc.exact.feasibility import FRACTIONAL_TOLERANCE, Feasibility
+from lbmc.exact.oracle import Oracle
+from lbmc.exact.pool import TOLERANCE, Pool, is_violated
+from lbmc.exact.rows import Columns
+from lbmc.exact.separator import Separator
+from lbmc.inequalities import Constraint, Cut
+from lbmc.subproblem import Subproblem
+
+
+class Knowledge:
+    """All that was learnt about one set of scenarios. It holds in every region."""
+
+    def __init__(self, oracle: Oracle, columns: Columns) -> None:
+        self.oracle = oracle
+        self.floor = oracle.floor()
+        if self.floor == -math.inf:
+            raise PluginError("branch and cut needs a finite recourse_bound()")
+        self.pool = Pool(columns.theta + 1)
+        self.values: dict[Ones, float] = {}
+        self.lower_bounds: dict[Ones, float] = {}
+
+    def appraise(self, x: Decision, cutoff: float) -> float:
+        """The mean recourse of `x`, or a lower bound on it that is above `cutoff`."""
+        key = ones_of(x)
+        if key in self.values:
+            return self.values[key]
+        if key not in self.lower_bounds:
+            self.lower_bounds[key] = max(self.oracle.relaxed(x), self.floor)
+        if self.lower_bounds[key] > cutoff:
+            return self.lower_bounds[key]
+        value, exact = self.oracle.value(x, cutoff)
+        if value < self.floor - 10 * TOLERANCE * max(1.0, abs(value)):
+            raise PluginError(
+                f"recourse_bound() is no bound: a decision's mean recourse is better than it by "
+                f"{self.floor - value:g}"
+            )
+        (self.values if exact else self.lower_bounds)[key] = value
+        return value
+
+
+class LShaped(Separator):
+    def __init__(self, feasibility: Feasibility, known: Knowledge, subproblem: Subproblem) -> None:
+        super().__init__()
+        self._feasibility = feasibility
+        self._columns = feasibility.columns
+        self._known = known
+        self._costs = known.oracle.costs
+        self._subproblem = subproblem
+
+    def begin(self) -> None:
+        if self._subproblem.start is not None:
+            self.at_decision(self._subproblem.start, math.inf)
+
+    def at_fraction(self, point: Floats, depth: int) -> Sequence[Constraint]:
+        rows = self._feasibility.at_fraction(point)
+        return rows or self._recourse_cuts(point, depth, FRACTIONAL_TOLERANCE)
+
+    def at_decision(self, x: Decision, theta: float) -> Sequence[Constraint]:
+        rows = self._feasibility.at_decision(x, self._subproblem)
+        if not rows and theta < math.inf:
+            rows = self._recourse_cuts(self._columns.point(x, theta), None, TOLERANCE)
+        return rows or self._settle(x)
+
+    def accepts(self, x: Decision, theta: float) -> bool:
+        # A heuristic's θ is rarely true, but its x is worth an oracle call while there is no other.
+        if self.best is None:
+            self.at_decision(x, math.inf)
+        return self.best is not None and theta >= self.best_theta and bool((x == self.best).all())
+
+    def _recourse_cuts(self, point: Floats, depth: int | None, least: float) -> list[Constraint]:
+        columns, known = self._columns, self._known
+        if pooled := known.pool.violated(point, least):
+            return pooled
+        rows = [
+            columns.cut(cut) if isinstance(cut, Cut) else columns.constraint(cut)
+            for cut in known.oracle.cuts(point[: columns.size].clip(0, 1), point[-1], depth)
+        ]
+        rows = [row for row in rows if is_violated(row, point, least)]
+        known.pool.add(rows)
+        return rows
+
+    def _settle(self, x: Decision) -> list[Constraint]:
+        """Value `x` and its twins as far as is needed to tell whether one is the best so far."""
+        columns, known = self._columns, self._known
+        group = self._costs.with_twins(x)
+        values = []
+        for twin in group:
+            first_stage = self._costs.first_stage(twin)
+            cutoff = self.best_cost - first_stage
+            values.append(value := known.appraise(twin, cutoff))
+            if value <= cutoff:
+                self.offer(twin, first_stage + value, max(value, known.floor))
+        whole = self._costs.problem.offers(Twins)
+        least = min(values)
+        rows = [columns.optimality_cut(x, least, known.floor, with_twins=whole)]
+        rows += [
+            columns.optimality_cut(twin, value, known.floor)
+            for twin, value in zip(group, values, strict=True)
+            if value > least
+        ]
+        known.pool.add(rows)
+        return rows

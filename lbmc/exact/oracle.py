@@ -1,0 +1,48 @@
+"""What branch and cut may ask about recourse, in costs, for one set of scenarios."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lbmc.arrays import Decision, Floats, Scenarios
+from lbmc.capabilities import OptimalityCuts, RelaxedRecourse
+from lbmc.costs import Costs
+from lbmc.errors import PluginError
+from lbmc.inequalities import Constraint, Cut
+
+
+class Oracle:
+    """Answers through the problem's capabilities. A subclass may know cheaper ways."""
+
+    def __init__(self, costs: Costs, scenarios: Scenarios | None) -> None:
+        self.costs = costs
+        self.scenarios = scenarios
+
+    def floor(self) -> float:
+        """A lower bound on the mean recourse of every feasible decision."""
+        return self.costs.recourse_bound(self.scenarios)
+
+    def cuts(self, point: Floats, theta: float, depth: int | None) -> Iterator[Cut | Constraint]:
+        """Cuts in costs. `depth` is that of a fractional point's node, and None for a decision."""
+        problem, sign = self.costs.problem, self.costs.sign
+        if not problem.offers(OptimalityCuts):
+            return
+        for cut in problem.optimality_cuts(point, self.scenarios):
+            if isinstance(cut, Cut):
+                yield Cut(cut.indices, sign * np.asarray(cut.coefficients), sign * cut.constant)
+            elif isinstance(cut, Constraint):
+                yield cut
+            else:
+                raise PluginError(f"optimality_cuts() must give Cut or Constraint, not {cut!r}")
+
+    def relaxed(self, x: Decision) -> float:
+        """A cheap lower bound on the mean recourse of `x`."""
+        problem = self.costs.problem
+        if not problem.offers(RelaxedRecourse):
+            return -math.inf
+        return self.costs.sign * float(problem.relaxed_recourse(x, self.scenarios))
+
+    def value(self, x: Decision, cutoff: float) -> tuple[float, bool]:
+        """The mean recourse of `x` and True, or a lower bound above `cutoff` and False."""
+        return self.costs.mean_recourse(x, self.scenarios), True
