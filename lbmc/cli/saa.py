@@ -11,8 +11,6 @@ from lbmc.cli import shared_options as shared
 from lbmc.cli.long_run import deliver, mpi_executor, require_distinct
 from lbmc.cli.shared_options import option
 from lbmc.cli.terminal import working
-from lbmc.errors import InputError
-from lbmc.files import require_writable
 
 
 def saa(
@@ -48,14 +46,13 @@ def saa(
     """Estimate how far from optimal a solution can be."""
     from lbmc.cli.problem_options import load
     from lbmc.plotting import require_plot_path
+    from lbmc.saa.result import require_estimate_path
 
     with mpi_executor(mpi, workers) as executor:
         inputs = arguments if solution is None else [*arguments, str(solution)]
         require_distinct({"--out": out, "--plot": plot, "--checkpoint": checkpoint}, inputs)
         if out is not None:
-            if out.suffix.lower() != ".json":
-                raise InputError(f"{out}: the file's name must end in .json")
-            require_writable(out)
+            require_estimate_path(out)
         if plot is not None:
             require_plot_path(plot)
         with working():

@@ -1,0 +1,1 @@
+"""Tests a plug-in against the contract in `problem` and `capabilities`."""

@@ -1,0 +1,153 @@
+"""Checks on a problem's own solvers and heuristics."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from lbmc.arrays import Decision, Scenarios, ones_of
+from lbmc.check.bench import Bench, Failure, Skip, describe, differ, exceeds
+from lbmc.runtime.budget import Budget, active_budget
+from lbmc.subproblem import Neighbourhood, Outcome, Subproblem, admits
+
+_TRIES = 6
+_LONGEST_OVERRUN_SECONDS = 2.0
+
+
+def check_twins(bench: Bench) -> None:
+    distance = bench.problem.distance()
+    known = [ones_of(x) for x in bench.decisions]
+    for x in bench.some(bench.decisions[:50]):
+        ones = ones_of(x)
+        twins = {ones_of(bench.require_feasible(twin)) for twin in bench.problem.twins(x)}
+        if ones in twins or any(distance.between(ones, twin) for twin in twins):
+            raise Failure(
+                f"gave {describe(x)} a twin that is itself, or at a positive distance",
+                "change only the variables that distance() ignores",
+            )
+        if any(not distance.between(ones, other) for other in set(known) - twins - {ones}):
+            raise Failure(f"misses a twin of {describe(x)}", "return all at distance zero")
+
+
+def check_neighbourhood_solver(bench: Bench, scenarios: Scenarios | None) -> None:
+    least = bench.problem.distance().minimum
+    subproblems = []
+    for place, x in enumerate(bench.decisions[:_TRIES]):
+        centre = ones_of(x)
+        within = Neighbourhood(centre, least + 2 * (place % 2))
+        for outside in ((Neighbourhood(centre, least - 1),), ()):
+            subproblems.append((x, within, outside))
+    _check_solver(bench, bench.problem.solve_neighbourhood, scenarios, subproblems)
+
+
+def check_exact_solver(bench: Bench, scenarios: Scenarios | None) -> None:
+    starts = [bench.decisions[0], None]
+    _check_solver(bench, bench.problem.solve_exactly, scenarios, [(x, None, ()) for x in starts])
+
+
+def _check_solver(
+    bench: Bench,
+    solve: Callable[[Subproblem], Outcome | None],
+    scenarios: Scenarios | None,
+    regions: Sequence[tuple[Decision | None, Neighbourhood | None, tuple[Neighbourhood, ...]]],
+) -> None:
+    known = bench.valued(scenarios)
+    bench.patience = active_budget().at_most(active_budget().remaining() / 4)
+    answered = False
+    for start, within, outside in bench.some(regions):
+        subproblem = Subproblem(
+            scenarios=scenarios, within=within, outside=outside, start=start, budget=bench.patience
+        )
+        if (outcome := solve(subproblem)) is not None:
+            answered = True
+            _judge(bench, subproblem, outcome, known)
+    if not answered:
+        raise Skip("it leaves this instance to lbmc")
+    start, within, outside = regions[0]
+    late = Subproblem(scenarios=scenarios, within=within, start=start, budget=Budget(0.01))
+    began = time.thread_time()
+    outcome = solve(late)
+    if (seconds := time.thread_time() - began) > _LONGEST_OVERRUN_SECONDS:
+        raise Failure(
+            f"ran {seconds:.0f} s past its budget",
+            "poll subproblem.budget.expired() several times a second",
+        )
+    if outcome is not None:
+        _judge(bench, late, outcome, known)
+
+
+def _judge(bench: Bench, subproblem: Subproblem, own: Outcome, known: list[Decision]) -> None:
+    if not isinstance(own, Outcome):
+        raise Failure(f"returned {type(own).__name__}", "return an lbmc.Outcome, or None")
+    outcome, scenarios = bench.costs.outcome(own), subproblem.scenarios
+    distance = bench.problem.distance()
+    inside = [x for x in known if admits(subproblem, distance, ones_of(x))]
+    cost = float("inf")
+    if outcome.decision is not None:
+        found = bench.require_feasible(outcome.decision)
+        if not admits(subproblem, distance, ones_of(found)):
+            raise Failure(
+                f"returned {describe(found)}, which is not in the region",
+                "stay within `within`, and further from each of `outside` than its radius",
+            )
+        cost = bench.total(found, scenarios)
+        if outcome.objective is None or differ(outcome.objective, cost):
+            raise Failure(
+                f"reports the objective {own.objective} for a decision worth {bench.shown(cost)}",
+                "report the first-stage cost plus the mean recourse on `subproblem.scenarios`",
+            )
+        inside.append(found)
+    if not inside:
+        return
+    best = min(inside, key=lambda x: bench.total(x, scenarios))
+    least = bench.total(best, scenarios)
+    rival = f"{describe(best)} is in the region and worth {bench.shown(least)}"
+    if outcome.bound is not None and exceeds(outcome.bound, least):
+        raise Failure(
+            f"reports the bound {bench.shown(outcome.bound)}, but {rival}",
+            "report only a proven bound, or None",
+        )
+    if outcome.complete and exceeds(cost, least):
+        raise Failure(
+            f"calls its search complete at {bench.shown(cost)}, but {rival}",
+            "set `complete` only once the whole region is searched",
+        )
+
+
+def check_start(bench: Bench) -> None:
+    problem, distance = bench.problem, bench.problem.distance()
+    outside: list[Neighbourhood] = []
+    for attempt in bench.some(range(_TRIES)):
+        start = problem.find_start(tuple(outside), bench.rng("start", attempt), bench.patience)
+        if start is None:
+            return
+        ones = ones_of(bench.require_feasible(start))
+        if not admits(Subproblem(scenarios=None, outside=tuple(outside)), distance, ones):
+            raise Failure(
+                f"returned {describe(start)}, which lies in one of `outside`",
+                "keep further from each centre than its radius, or return None",
+            )
+        again = problem.find_start(tuple(outside), bench.rng("start", attempt), bench.patience)
+        _require_repeatable(bench, start, again)
+        outside.append(Neighbourhood(ones, distance.minimum))
+
+
+def check_improvement(bench: Bench, scenarios: Scenarios | None) -> None:
+    for place, x in enumerate(bench.some(bench.decisions[:_TRIES])):
+        first, again = (
+            bench.problem.improve(x.copy(), scenarios, bench.rng("improve", place), bench.patience)
+            for _ in range(2)
+        )
+        before, after = (bench.total(y, scenarios) for y in (x, bench.require_feasible(first)))
+        if exceeds(after, before):
+            raise Failure(
+                f"took {describe(x)} from {bench.shown(before)} to {bench.shown(after)}",
+                "return `x` itself if nothing better turns up",
+            )
+        _require_repeatable(bench, first, again)
+
+
+def _require_repeatable(bench: Bench, first: Decision, again: Decision | None) -> None:
+    if not bench.patience.expired() and (again is None or ones_of(first) != ones_of(again)):
+        raise Failure(
+            "gave two results for the same arguments",
+            "draw from `rng` alone, and do a fixed amount of work while the budget lasts",
+        )

@@ -1,0 +1,1 @@
+"""Confidence intervals on the optimality gap, by sample average approximation."""

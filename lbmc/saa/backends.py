@@ -1,0 +1,55 @@
+"""Which back end solves the batches."""
+
+from typing import Any
+
+from lbmc.capabilities import ExactSolver, RecourseBound, ScenarioModel
+from lbmc.costs import Costs
+from lbmc.errors import InputError
+from lbmc.runtime.seeds import stream
+from lbmc.saa.options import Options
+from lbmc.solvers.neighbours import MOST_ENUMERATED
+
+PRACTICAL_VARIABLES = 10_000
+"""Of an extensive form that `auto` gives to mpi-sppy."""
+
+PRACTICAL_INTEGERS = 200
+"""Second-stage integer variables of such an extensive form."""
+
+_MOST_VARIABLES = 2_000_000
+"""Pyomo needs about a kilobyte for each."""
+
+
+def bounds_as_it_goes(problem: Any) -> bool:
+    """Whether the oracle back end proves a bound without enumerating every decision."""
+    return problem.offers(RecourseBound) or problem.offers(ExactSolver)
+
+
+def choose_backend(problem: Any, options: Options, scenarios: int) -> str:
+    if options.backend == "oracle" or not problem.offers(ScenarioModel):
+        return "oracle"
+    asked = options.backend == "mpisppy" or options.mip_solver is not None
+    oracle_can = bounds_as_it_goes(problem) or problem.variable_count < MOST_ENUMERATED.bit_length()
+    needed = asked or not oracle_can
+    most = _MOST_VARIABLES if needed else PRACTICAL_VARIABLES
+    # The first stage alone may settle it, and then no model is built.
+    variables, integers = problem.variable_count, 0
+    if variables * scenarios <= most:
+        variables, integers = _scenario_size(problem)
+    if variables * scenarios <= most and (needed or integers * scenarios <= PRACTICAL_INTEGERS):
+        return "mpisppy"
+    if asked:
+        raise InputError(
+            f"an extensive form of {scenarios} scenarios would have over {most:,} variables: "
+            "use fewer scenarios, or the oracle back end"
+        )
+    return "oracle"
+
+
+def _scenario_size(problem: Any) -> tuple[int, int]:
+    """The variables of one scenario's model, and the integer ones of its second stage."""
+    import pyomo.environ as pyo
+
+    model, shared = problem.scenario_model(Costs(problem).sample(stream(0, "saa size"), 1)[0])
+    first_stage = {id(variable) for variable in shared}
+    variables = list(model.component_data_objects(pyo.Var))
+    return len(variables), sum(v.is_integer() and id(v) not in first_stage for v in variables)

@@ -1,0 +1,141 @@
+"""One batch, as a task: the candidate's mean cost on it, and a proven bound on its optimum."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lbmc.arrays import Decision, Floats, Ones, Scenarios, decision_from, ones_of
+from lbmc.costs import Costs
+from lbmc.errors import InputError, OutOfTime, PluginError
+from lbmc.runtime import signals
+from lbmc.runtime.budget import Budget
+from lbmc.runtime.seeds import stream
+from lbmc.saa.backends import bounds_as_it_goes
+from lbmc.saa.options import Options
+from lbmc.saa.sampling import draw_batch
+from lbmc.solvers.choice import solve_subproblem
+from lbmc.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
+
+_ATTEMPTS = 4
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchTask:
+    """`share` is the part of the time left at its start that the batch may take."""
+
+    options: Options
+    backend: str
+    seed: int
+    round: int
+    number: int
+    scenarios: int
+    candidate: Ones
+    mean_value_solution: Ones | None
+    share: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchRecord:
+    """In costs. `variance` is that of the candidate's cost from one scenario to the next."""
+
+    cost: float
+    variance: float
+    mean_value_cost: float | None
+    bound: float | None
+    best: Ones | None
+    optimal: bool
+    timed_out: bool
+    interrupted: bool
+
+
+class OracleBatch:
+    """The oracle back end: the problem's `recourse`, and lbmc's exact solver."""
+
+    def __init__(self, problem: Any, scenarios: Scenarios) -> None:
+        self._costs = Costs(problem)
+        self._scenarios = scenarios
+        self._start: Decision | None = None
+
+    def evaluate(self, x: Decision) -> Floats:
+        """The total cost of `x` in each scenario."""
+        self._start = x
+        return self._costs.first_stage(x) + self._costs.recourse(x, self._scenarios)
+
+    def solve(self, gap: float, budget: Budget) -> Outcome:
+        """Solve the batch, starting from the decision last evaluated."""
+        batch = Subproblem(scenarios=self._scenarios, start=self._start, gap=gap, budget=budget)
+        return solve_subproblem(self._costs.problem, batch)
+
+
+def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
+    # Enumeration proves nothing until it ends, so a share of the time would be wasted on it.
+    can_stop = task.backend == "mpisppy" or bounds_as_it_goes(problem)
+    seconds = budget.remaining() * (task.share if can_stop else 1.0)
+    window = budget.at_most(seconds)
+    rng = stream(task.seed, "saa batch", task.round, task.number)
+    scenarios = draw_batch(problem, task.options.sampling, rng, task.scenarios)
+    batch = _open_batch(problem, task, scenarios)
+
+    mean_value_cost = None
+    if task.mean_value_solution is not None:
+        rival = decision_from(task.mean_value_solution, problem.variable_count)
+        mean_value_cost = float(batch.evaluate(rival).mean())
+    totals = batch.evaluate(decision_from(task.candidate, problem.variable_count))
+    if np.isinf(totals).any():
+        raise InputError(
+            f"the candidate is infeasible in {np.isinf(totals).sum()} of the {len(totals)} "
+            "scenarios of a batch, so it has no finite gap"
+        )
+    cost = float(totals.mean())
+
+    # A batch without a bound cannot just be left out, as the easy ones are no fair sample.
+    outcome = Outcome()
+    with contextlib.suppress(OutOfTime):
+        for attempt in range(_ATTEMPTS if can_stop and math.isfinite(seconds) else 1):
+            if attempt:
+                window = budget.at_most(seconds * 3 ** (attempt - 1))
+            outcome = batch.solve(task.options.solver_gap, window)
+            if outcome.complete or _has_bound(outcome) or budget.expired():
+                break
+    bound = _checked_bound(outcome, cost)
+    incumbent = cost if outcome.objective is None else min(outcome.objective, cost)
+    return BatchRecord(
+        cost=cost,
+        variance=float(totals.var(ddof=1)) if len(totals) > 1 else 0.0,
+        mean_value_cost=mean_value_cost,
+        bound=bound,
+        best=None if outcome.decision is None else ones_of(outcome.decision),
+        optimal=bound is not None and bool(relative_gap(incumbent, bound) <= OPTIMALITY_TOLERANCE),
+        timed_out=not outcome.complete and window.remaining() < 0.1 + 0.05 * min(seconds, 1e6),
+        interrupted=not outcome.complete and signals.stop_requested(),
+    )
+
+
+def _open_batch(problem: Any, task: BatchTask, scenarios: Scenarios) -> Any:
+    if task.backend == "oracle":
+        return OracleBatch(problem, scenarios)
+    from lbmc.saa.bridge import ModelBatch
+
+    return ModelBatch(problem, scenarios, task.options.mip_solver)
+
+
+def _has_bound(outcome: Outcome) -> bool:
+    return outcome.bound is not None and outcome.bound > -math.inf
+
+
+def _checked_bound(outcome: Outcome, cost: float) -> float | None:
+    """The proven bound, which the candidate's own cost on the batch can never be below."""
+    scale = max(abs(cost), 1.0)
+    bound = math.inf if outcome.complete and outcome.decision is None else outcome.bound
+    if bound is None or not bound > -math.inf:
+        return None
+    if bound - cost > 10 * OPTIMALITY_TOLERANCE * scale:
+        raise PluginError(
+            "the candidate beats the proven bound of a batch, so one of the problem's bounds, "
+            "cuts or models is invalid; `lbmc check` can tell which"
+        )
+    return cost if bound > cost - _ROUNDING * abs(cost) else float(bound)

@@ -1,0 +1,88 @@
+"""The mpi-sppy back end: a batch as mpi-sppy's scenarios, evaluator and extensive form."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lbmc.arrays import Decision, Floats, Scenarios
+from lbmc.errors import PluginError
+from lbmc.runtime.budget import Budget, active_budget, require_time
+from lbmc.saa.model_solver import solve_model
+from lbmc.saa.mpisppy_import import import_quietly
+from lbmc.subproblem import Outcome
+
+_MPI = import_quietly("mpisppy.MPI")
+_sputils = import_quietly("mpisppy.utils.sputils")
+_XhatEval: Any = import_quietly("mpisppy.utils.xhat_eval").Xhat_Eval
+
+
+def scenario_creator(name: str, *, problem: Any, scenarios: Scenarios) -> Any:
+    """What mpi-sppy asks of a model. The number that ends `name` is a place in `scenarios`."""
+    require_time()
+    model, shared = problem.scenario_model(scenarios[_sputils.extract_num(name)])
+    shared, size = list(shared), problem.variable_count
+    if len(shared) < size:
+        raise PluginError(f"scenario_model() lists {len(shared)} of {size} first-stage variables")
+    # mpi-sppy uses the stage cost only to print solutions.
+    _sputils.attach_root_node(model, 0.0, shared[:size], nonant_ef_suppl_list=shared[size:])
+    return model
+
+
+class _Evaluator(_XhatEval):
+    """mpi-sppy's own solves know no deadline, and report an old value for an infeasible one."""
+
+    def solve_one(self, solver_options: Any, name: str, model: Any, **_: Any) -> None:
+        solved = solve_model(model, self.options["solver_name"], 0.0, active_budget())
+        if not solved.complete:
+            require_time()
+            raise PluginError("the solver gave up on the model of one scenario")
+        self.objs_dict[name] = math.inf if solved.cost is None else solved.cost
+
+    def Eobjective(self, *_: Any, **__: Any) -> Floats:
+        return np.array([self.objs_dict[name] for name in self.all_scenario_names])
+
+
+class ModelBatch:
+    """One batch of scenario models. Evaluate first: the extensive form takes the models over."""
+
+    def __init__(self, problem: Any, scenarios: Scenarios, solver: str | None) -> None:
+        self._solver = solver or "highs"
+        self._evaluator = _Evaluator(
+            {"solver_name": self._solver, "verbose": False, "toc": False},
+            [f"scenario{number}" for number in range(len(scenarios))],
+            partial(scenario_creator, problem=problem, scenarios=scenarios),
+            # One rank, whatever job this process is part of. The stand-in has only a world.
+            mpicomm=_MPI.COMM_SELF if _MPI.haveMPI else _MPI.COMM_WORLD,
+        )
+        self._models = self._evaluator.local_scenarios
+        self._free = [
+            variable
+            for model in self._models.values()
+            for variable in model._mpisppy_node_list[0].nonant_vardata_list
+            if not variable.fixed
+        ]
+        self._extensive_form: Any = None
+
+    def evaluate(self, x: Decision) -> Floats:
+        """The total cost of `x` in each scenario."""
+        totals = self._evaluator.evaluate({"ROOT": x})
+        for variable in self._free:
+            variable.unfix()
+        return totals
+
+    def solve(self, gap: float, budget: Budget) -> Outcome:
+        """Solve the extensive form, starting from the decision last evaluated."""
+        if self._extensive_form is None:
+            self._extensive_form = _sputils.create_EF(
+                list(self._models), self._models.get, suppress_warnings=True
+            )
+        solved = solve_model(self._extensive_form, self._solver, gap, budget)
+        decision = None
+        if solved.cost is not None:
+            values = [variable.value for variable in self._extensive_form.ref_vars.values()]
+            decision = np.rint(values).astype(np.int64)
+        return Outcome(
+            decision=decision, objective=solved.cost, bound=solved.bound, complete=solved.complete
+        )

@@ -1,0 +1,264 @@
+"""`estimate_gap`: finds or takes a candidate, runs the batches, and reports."""
+
+import contextlib
+import math
+import os
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from lbmc.arrays import Ones, decision_from, ones_of
+from lbmc.capabilities import ExpectedRecourse
+from lbmc.costs import Costs
+from lbmc.errors import InputError, OutOfTime
+from lbmc.problem import TwoStageBinaryProblem
+from lbmc.run import Run, open_run, require_problem
+from lbmc.runtime import signals
+from lbmc.runtime.budget import Budget, spending
+from lbmc.runtime.progress import ProgressCallback
+from lbmc.saa.backends import choose_backend
+from lbmc.saa.intervals import gap_of, interval, variance_reduction
+from lbmc.saa.journal import remembered
+from lbmc.saa.options import Options
+from lbmc.saa.result import Batch, GapEstimate, StochasticValue
+from lbmc.saa.rounds import Round, Sampler
+from lbmc.saa.target import limit_of, pursue
+from lbmc.search.candidate import find_candidate
+from lbmc.solutions import decision_of
+from lbmc.solvers.choice import solve_subproblem
+from lbmc.subproblem import OPTIMALITY_TOLERANCE, Subproblem, relative_gap
+
+_SHARE_FOR_THE_SEARCH = 0.2
+_SHARE_FOR_A_SIDE_STEP = 0.1
+
+
+def estimate_gap(
+    problem: TwoStageBinaryProblem,
+    solution: Any = None,
+    *,
+    batches: int = 10,
+    scenarios: int = 200,
+    confidence: float = 0.95,
+    backend: Literal["auto", "mpisppy", "oracle"] = "auto",
+    mip_solver: str | None = None,
+    sampling: Literal["independent", "antithetic", "latin-hypercube"] = "independent",
+    target_gap: float | None = None,
+    batch_gap: float | None = None,
+    vss: bool = False,
+    time_limit: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: ProgressCallback | None = None,
+) -> GapEstimate:
+    """Estimate how far from optimal a solution can be, after Mak, Morton and Wood.
+
+    solution: a result, its `solution`, its `decision`, or the path of a solution file. With
+        None, a search finds the candidate, on samples that the estimate never uses.
+    batches, scenarios: how many independent samples to solve, and the size of each.
+    backend: `mpisppy` solves extensive forms, on HiGHS or on the Pyomo solver `mip_solver`;
+        `oracle` uses lbmc's exact solver; `auto` takes the first where the form is small.
+    target_gap: double `scenarios` until the gap is certified to be within this fraction.
+    batch_gap: the fraction at which a batch may stop: 0, or a quarter of `target_gap`.
+    vss: also estimate the value of the stochastic solution.
+    time_limit: seconds. A batch that stops early counts with its proven bound.
+    seed, workers, executor, checkpoint, progress: as in `solve`.
+
+    Raises `InputError` if the candidate is infeasible, in the first stage or in a scenario.
+    `Interrupted` and `PluginError` carry the estimate so far as `result`.
+    """
+    require_problem(problem)
+    options = Options(
+        batches=batches,
+        scenarios=scenarios,
+        confidence=confidence,
+        backend=backend,
+        mip_solver=mip_solver,
+        sampling=sampling,
+        target_gap=target_gap,
+        batch_gap=batch_gap,
+        vss=bool(vss),
+    )
+    options.require_capabilities(problem)
+    if mip_solver is not None:
+        from lbmc.saa.model_solver import require_solver
+
+        require_solver(mip_solver)
+    given = None if solution is None else ones_of(decision_of(problem, solution))
+    plain = {key: getattr(v, "item", lambda v=v: v)() for key, v in asdict(options).items()}
+    with open_run(
+        problem,
+        {"command": "saa", **plain, "solution": given},
+        seed=seed,
+        time_limit=time_limit,
+        workers=workers,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    ) as run:
+        work = _Work(candidate=given)
+        with run.keeping_the_best():
+            _estimate(run, options, time_limit, work)
+        return run.finish(_result(run, options, work))
+
+
+@dataclass
+class _Work:
+    """What is known so far, in costs."""
+
+    candidate: Ones | None
+    exact_costs: dict[Ones, float | None] = field(default_factory=dict)
+    mean_value_optimal: bool = False
+    rounds: list[Round] = field(default_factory=list)
+    target_status: str = "undecided"
+
+
+def _estimate(run: Run, options: Options, time_limit: float | None, work: _Work) -> None:
+    choose_backend(run.problem, options, options.scenarios)  # refuses before any long work
+    searched = work.candidate is None
+    if work.candidate is None:
+        found = remembered(run, "saa candidate", _search, run)
+        if found is None:
+            return
+        work.candidate = tuple(found)
+        if run.failure is not None:
+            return
+    exact_cost = remembered(run, "saa exact cost", _exact_cost, run, work.candidate)
+    if exact_cost == math.inf:
+        raise InputError("the candidate is infeasible in some scenario, so it has no finite gap")
+    work.exact_costs[work.candidate] = exact_cost
+    rival = None
+    if options.vss and (mean := remembered(run, "saa mean", _solve_mean, run, options)):
+        rival, work.mean_value_optimal = tuple(mean[0]), mean[1]
+    sampler = Sampler(run, options, time_limit, rival)
+    if options.target_gap is None:
+        work.rounds.append(sampler.round(0, work.candidate, options.confidence))
+        return
+    work.target_status = pursue(sampler, work.candidate, work.rounds, may_switch=searched)
+    if (chosen := _best_round(work.rounds).candidate) not in work.exact_costs:
+        work.exact_costs[chosen] = _exact_cost(run, chosen)
+
+
+def _part(run: Run, share: float) -> Budget:
+    return run.budget.at_most(share * run.budget.remaining())
+
+
+def _search(run: Run) -> Ones | None:
+    run.report("searching for a candidate")
+    found = find_candidate(run, _part(run, _SHARE_FOR_THE_SEARCH))
+    return None if found is None else ones_of(found)
+
+
+def _exact_cost(run: Run, ones: Ones) -> float | None:
+    if run.problem.offers(ExpectedRecourse):
+        run.report("evaluating the candidate")
+        with contextlib.suppress(OutOfTime), spending(_part(run, _SHARE_FOR_A_SIDE_STEP)):
+            return Costs(run.problem).total(decision_from(ones, run.problem.variable_count), None)
+    return None
+
+
+def _solve_mean(run: Run, options: Options) -> tuple[Ones, bool] | None:
+    """The solution of the mean scenario, and whether it is optimal there."""
+    run.report("solving the mean scenario")
+    problem: Any = run.problem
+    budget = _part(run, _SHARE_FOR_A_SIDE_STEP)
+    # No start: the candidate would win every tie, and every solve that is cut short.
+    mean = Subproblem(scenarios=problem.mean_scenario(), gap=options.solver_gap, budget=budget)
+    with contextlib.suppress(OutOfTime):
+        outcome = solve_subproblem(problem, mean)
+        if outcome.decision is not None and outcome.objective is not None:
+            bound = -math.inf if outcome.bound is None else outcome.bound
+            closed = relative_gap(outcome.objective, bound) <= OPTIMALITY_TOLERANCE
+            return ones_of(outcome.decision), bool(closed)
+    return None
+
+
+def _best_round(rounds: list[Round]) -> Round:
+    def rank(done: Round) -> tuple[float, float]:
+        gap = gap_of(done.records, done.level)
+        return limit_of(done), math.inf if gap is None else gap.upper_limit
+
+    return min(rounds, key=rank)
+
+
+def _result(run: Run, options: Options, work: _Work) -> GapEstimate:
+    problem, sign = run.problem, Costs(run.problem).sign
+    fields: dict[str, Any] = {"backend": None, "scenarios": int(options.scenarios)}
+    candidate = work.candidate
+    if work.rounds:
+        done = _best_round(work.rounds)
+        candidate = done.candidate
+        fields = _round_fields(done, sign)
+        if options.sampling != "independent":
+            fields["variance_reduction"] = variance_reduction(done.records, done.scenarios)
+        if options.vss:
+            fields["vss"] = _stochastic_value(done, optimal=work.mean_value_optimal)
+    if candidate is not None:
+        x = decision_from(candidate, problem.variable_count)
+        fields |= {"decision": x, "solution": problem.to_solution(x)}
+        if (exact_cost := work.exact_costs.get(candidate)) is not None:
+            fields["exact_objective"] = sign * exact_cost + 0.0
+    if options.target_gap is not None:
+        fields["target_gap"] = float(options.target_gap)
+        fields["target_status"] = work.target_status
+        fields["rounds"] = [_trace(done) for done in work.rounds]
+    return GapEstimate(
+        **fields,
+        confidence=float(options.confidence),
+        maximize=problem.maximize,
+        batches_planned=int(options.batches),
+        sampling=options.sampling,
+        stop_reason=_stop_reason(run, work),
+        seed=int(run.seed),
+        seconds=run.seconds(),
+    )
+
+
+def _round_fields(done: Round, sign: float) -> dict[str, Any]:
+    value = interval([record.cost for record in done.records], done.level, sign)
+    bound = interval([record.bound for record in done.records], done.level, sign)
+    return {
+        "backend": done.backend,
+        "scenarios": int(done.scenarios),
+        "lower": bound if sign > 0 else value,
+        "upper": value if sign > 0 else bound,
+        "gap": gap_of(done.records, done.level),
+        "batches": [
+            Batch(
+                value=sign * record.cost + 0.0,
+                bound=None if record.bound is None else sign * record.bound + 0.0,
+                gap=None if record.bound is None else record.cost - record.bound,
+                optimal=record.optimal,
+            )
+            for record in done.records
+        ],
+    }
+
+
+def _stochastic_value(done: Round, *, optimal: bool) -> StochasticValue:
+    gains = [r.mean_value_cost - r.cost for r in done.records if r.mean_value_cost is not None]
+    if math.inf in gains:
+        return StochasticValue("infinite", optimal=optimal)
+    if (gain := interval(gains, done.level)) is None:
+        return StochasticValue("unknown")
+    return StochasticValue("estimated", gain.mean, gain.half_width, optimal)
+
+
+def _trace(done: Round) -> dict[str, Any]:
+    gap = gap_of(done.records, done.level)
+    return {
+        "scenarios": int(done.scenarios),
+        "batches": len(done.records),
+        "level": float(done.level),
+        "upper_limit": None if gap is None else gap.upper_limit,
+    }
+
+
+def _stop_reason(run: Run, work: _Work) -> str:
+    if run.failure is not None:
+        return "error"
+    if signals.stop_requested():
+        return "interrupted"
+    cut_short = any(record.timed_out for done in work.rounds for record in done.records)
+    return "time limit" if cut_short or run.budget.expired() else "finished"

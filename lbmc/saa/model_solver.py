@@ -1,0 +1,124 @@
+"""Solves a Pyomo model within a budget, and tells the proven bound from the incumbent."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.log import LoggingIntercept
+from pyomo.opt import TerminationCondition
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+
+from lbmc.errors import InputError, PluginError
+from lbmc.runtime.budget import Budget
+from lbmc.solvers.highs import Status, has_solution, new_model, run_mip, set_options
+
+_OPTION_NAMES = {  # of the relative gap and the thread count, by a part of the solver's name
+    "highs": ("mip_rel_gap", "threads"),
+    "scip": ("limits/gap", "lp/threads"),
+    "gurobi": ("MIPGap", "Threads"),
+    "cplex": ("mip_tolerances_mipgap", "threads"),
+    "xpress": ("miprelstop", "threads"),
+    "cbc": ("ratioGap", "threads"),
+    "glpk": ("mipgap",),
+}
+
+
+@dataclass(frozen=True)
+class Solved:
+    """In costs. The model's variables hold the incumbent, if there is one."""
+
+    cost: float | None = None
+    bound: float | None = None
+    complete: bool = False
+
+
+def require_solver(name: str) -> None:
+    with LoggingIntercept(module="pyomo"):
+        if not pyo.SolverFactory(name).available(exception_flag=False):
+            raise InputError(f"mip_solver {name!r} is no Pyomo solver that is installed here")
+
+
+def solve_model(model: Any, solver: str | None, gap: float, budget: Budget) -> Solved:
+    """Complete with no cost means infeasible. Values that the variables hold serve as a start."""
+    if budget.expired():
+        return Solved()
+    if solver in (None, "highs"):
+        return _on_highs(model, gap, budget)
+    return _through_pyomo(model, str(solver), gap, budget)
+
+
+def _on_highs(model: Any, gap: float, budget: Budget) -> Solved:
+    # Pyomo's own HiGHS interfaces take over the process's stdout and stderr while they solve,
+    # and drop the bound when Ctrl-C stops them.
+    try:
+        form = LinearStandardFormCompiler().write(
+            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=pyo.minimize
+        )
+    except InfeasibleConstraintException:
+        return Solved(complete=True)
+    offset, columns = float(form.c_offset[0]), form.columns
+    if not columns:
+        return Solved(offset, offset, complete=True)
+    lower, upper = np.array([column.bounds for column in columns], dtype=float).T
+    integer = np.array([column.is_integer() for column in columns])
+    side, rhs = np.array([row.bound_type for row in form.rows]), np.asarray(form.rhs, dtype=float)
+    highs = new_model(
+        form.c.toarray()[0],
+        (np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)),
+        form.A.tocsr(),
+        (np.where(side <= 0, rhs, -np.inf), np.where(side >= 0, rhs, np.inf)),
+        integer if integer.any() else None,
+    )
+    highs.changeObjectiveOffset(offset)
+    set_options(highs, mip_rel_gap=gap)
+    start = np.array([column.value for column in columns], dtype=float)
+    if integer.any() and not np.isnan(start).any():
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+    status = run_mip(highs, budget)
+    if status == Status.kUnbounded:
+        raise PluginError("scenario_model() is unbounded")
+    if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+        return Solved(complete=True)
+    complete, info, cost = status == Status.kOptimal, highs.getInfo(), None
+    if has_solution(highs):
+        cost = info.objective_function_value
+        for column, value in zip(columns, highs.getSolution().col_value, strict=True):
+            column.set_value(value, skip_validation=True)
+    if not integer.any():
+        return Solved(cost, cost if complete else None, complete)
+    return Solved(cost, _finite(info.mip_dual_bound) if info.valid else None, complete)
+
+
+def _through_pyomo(model: Any, name: str, gap: float, budget: Budget) -> Solved:
+    solver = pyo.SolverFactory(name)
+    names = next((names for part, names in _OPTION_NAMES.items() if part in name), ())
+    for option, value in zip(names, (gap, 1), strict=False):
+        solver.options[option] = value
+    if hasattr(solver, "set_instance"):
+        solver.set_instance(model)
+    seconds = budget.remaining()
+    limit = {} if math.isinf(seconds) else {"timelimit": math.ceil(seconds)}
+    results = solver.solve(model, load_solutions=False, **limit)
+
+    condition = results.solver.termination_condition
+    if condition in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
+        return Solved(complete=True)
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    sign = 1.0 if objective.is_minimizing() else -1.0
+    bound = _finite(results.problem.lower_bound if sign > 0 else results.problem.upper_bound)
+    cost = None
+    if len(results.solution):
+        with LoggingIntercept(module="pyomo"):  # it warns when it loads from a solve cut short
+            model.solutions.load_from(results)
+        cost = sign * pyo.value(objective)
+    complete = condition == TerminationCondition.optimal
+    return Solved(cost, None if bound is None else sign * bound, complete)
+
+
+def _finite(bound: float | None) -> float | None:
+    # Solvers write infinity as 1e20 or more.
+    return bound if bound is not None and abs(bound) < 1e19 else None

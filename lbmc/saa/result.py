@@ -1,0 +1,123 @@
+"""What `estimate_gap` returns."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from lbmc.arrays import Decision
+from lbmc.errors import InputError
+from lbmc.files import require_writable, write_atomically
+from lbmc.saa.intervals import Gap, Interval
+from lbmc.saa.summary import conclude, summarise
+from lbmc.solutions import FORMAT_VERSION, to_json
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One sample: the candidate's mean `value` on it, and the proven `bound` on its optimum.
+
+    `gap` lies between the two. A batch that is not `optimal` stopped early, with a weaker bound
+    or with None.
+    """
+
+    value: float
+    bound: float | None
+    gap: float | None
+    optimal: bool
+
+
+@dataclass(frozen=True)
+class StochasticValue:
+    """What the candidate gains over the solution of the mean scenario: `mean ± half_width`.
+
+    status: `estimated`; `infinite` if that solution is infeasible in some scenario; `unknown` if
+        there was no such solution or no time.
+    optimal: whether that solution is proven optimal for the mean scenario.
+    """
+
+    status: str
+    mean: float | None = None
+    half_width: float | None = None
+    optimal: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GapEstimate:
+    """How far from optimal a candidate can be. Values are profits if `maximize`, else costs.
+
+    lower, upper: L and U, estimates of two values that enclose the optimum. U is the
+        candidate's cost and L comes from the batches' bounds; the two swap when maximising.
+    gap: the candidate is within `gap.upper_limit` of the optimum, at `confidence`.
+        Each of these three is None if the batches do not support it.
+    exact_objective: the candidate's exact value, if the problem has one.
+    batches: those behind the figures, of `batches_planned`, each of `scenarios` scenarios.
+    variance_reduction: of the candidate's batch means, against independent sampling.
+    target_status: `certified`, `refuted` or `undecided`, for `target_gap`.
+    rounds: with a target, the sample size, confidence level and limit of each round.
+    stop_reason: `finished`, `time limit`, `interrupted` or `error`.
+    """
+
+    backend: str | None
+    confidence: float
+    lower: Interval | None = None
+    upper: Interval | None = None
+    gap: Gap | None = None
+    exact_objective: float | None = None
+    maximize: bool
+    solution: Mapping[str, Any] | None = None
+    decision: Decision | None = field(default=None, repr=False)
+    batches: Sequence[Batch] = field(default=(), repr=False)
+    batches_planned: int
+    scenarios: int
+    sampling: str
+    variance_reduction: float | None = None
+    vss: StochasticValue | None = None
+    target_gap: float | None = None
+    target_status: str | None = None
+    rounds: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
+    stop_reason: str
+    seed: int
+    seconds: float
+
+    @property
+    def stopped_early(self) -> int:
+        """How many of the batches were not solved to optimality."""
+        return sum(not batch.optimal for batch in self.batches)
+
+    @property
+    def conclusion(self) -> str:
+        """The result in one sentence."""
+        return conclude(self)
+
+    def summary(self) -> str:
+        """The result as plain text."""
+        return summarise(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        content = {"format_version": FORMAT_VERSION, **asdict(self)}
+        del content["decision"]
+        for key, kind in (("lower", Interval), ("upper", Interval), ("gap", Gap)):
+            content[key] = content[key] or dict.fromkeys(part.name for part in fields(kind))
+        return content | {"stopped_early": self.stopped_early, "conclusion": self.conclusion}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.json` file, which also serves as a solution file."""
+        require_estimate_path(Path(path))
+        write_atomically(Path(path), to_json(self.to_dict()) + "\n")
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.png`, `.svg` or `.pdf` picture of the batches and the intervals."""
+        from lbmc.plotting import save_plot
+        from lbmc.saa.plot import draw_batches
+
+        save_plot(Path(path), lambda figure: draw_batches(self, figure))
+
+
+def require_estimate_path(path: Path) -> None:
+    """Fail now if `GapEstimate.save` would."""
+    if path.suffix.lower() != ".json":
+        raise InputError(f"{path}: the file's name must end in .json")
+    require_writable(path)

@@ -1,0 +1,120 @@
+"""One round: every batch at one sample size, on the run's workers and in its checkpoint."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from itertools import takewhile
+from typing import Any
+
+from lbmc.arrays import Ones
+from lbmc.run import Run
+from lbmc.saa.backends import choose_backend
+from lbmc.saa.batch import BatchRecord, BatchTask, solve_batch
+from lbmc.saa.options import Options
+
+_LARGEST_SHARE = 0.9
+"""Of the time left, while another batch waits: a worker may turn out to be missing."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """`records` are the batches that count, from the first on; `level` is their confidence."""
+
+    candidate: Ones
+    scenarios: int
+    backend: str
+    level: float
+    records: list[BatchRecord]
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Runs the rounds of one estimate."""
+
+    run: Run
+    options: Options
+    time_limit: float | None
+    mean_value_solution: Ones | None
+
+    def round(self, number: int, candidate: Ones, level: float) -> Round:
+        """Round `number` has `2**number` times the scenarios, and shares none with another."""
+        run, count = self.run, self.options.batches
+        scenarios = self.options.scenarios * 2**number
+        backend = choose_backend(run.problem, self.options, scenarios)
+        keys = [f"saa batch {number} {index}" for index in range(count)]
+        stored = {index: run.checkpoint.get(key) for index, key in enumerate(keys)}
+        records = {index: _restore(entry) for index, entry in stored.items() if entry}
+        pending = [index for index, entry in stored.items() if self._is_pending(entry)]
+        tasks = [
+            BatchTask(
+                options=self.options,
+                backend=backend,
+                seed=run.seed,
+                round=number,
+                number=index,
+                scenarios=scenarios,
+                candidate=candidate,
+                mean_value_solution=self.mean_value_solution,
+                share=time_share(len(pending) - place, run.workers.count),
+            )
+            for place, index in enumerate(pending)
+        ]
+
+        def report() -> None:
+            run.report(f"{len(records)} of {count} batches of {scenarios} done")
+
+        with run.keeping_the_best():
+            report()
+            for place, record in run.workers.run(solve_batch, tasks, run.budget):
+                index = pending[place]
+                records[index] = record = max(record, records.get(index, record), key=_strength)
+                if not record.interrupted:
+                    entry = {"record": asdict(record), "time_limit": self.time_limit}
+                    run.checkpoint.put(keys[index], entry)
+                report()
+        return Round(
+            candidate=candidate,
+            scenarios=scenarios,
+            backend=backend,
+            level=level,
+            records=fair_sample(records),
+        )
+
+    def _is_pending(self, entry: Mapping[str, Any] | None) -> bool:
+        """A batch that ran out of time gets another go under another time limit."""
+        return not entry or (
+            entry["record"]["timed_out"] and entry["time_limit"] != self.time_limit
+        )
+
+
+def time_share(waiting: int, workers: int) -> float:
+    """The part of the time left for the first of `waiting` batches."""
+    return 1.0 if waiting == 1 else min(1 / math.ceil(waiting / workers), _LARGEST_SHARE)
+
+
+def fair_sample(records: Mapping[int, BatchRecord]) -> list[BatchRecord]:
+    """The batches to estimate from: always the first few, never the quickest few.
+
+    The end of the run may cut the list short. A batch that lacks a bound for any other reason
+    stays in, and then nothing is claimed about the gap.
+    """
+    leading = [records[index] for index in takewhile(records.__contains__, range(len(records)))]
+    conditions: list[Callable[[BatchRecord], bool]] = [
+        lambda record: (
+            not record.interrupted and (record.bound is not None or not record.timed_out)
+        ),
+        lambda record: record.bound is not None,
+    ]
+    for usable in conditions:
+        if len(chosen := list(takewhile(usable, leading))) >= 2:
+            return chosen
+    return leading
+
+
+def _strength(record: BatchRecord) -> float:
+    return -math.inf if record.bound is None else record.bound
+
+
+def _restore(entry: Mapping[str, Any]) -> BatchRecord:
+    best = entry["record"]["best"]
+    return BatchRecord(**{**entry["record"], "best": None if best is None else tuple(best)})

@@ -1,0 +1,83 @@
+"""The SAA method: larger and larger samples, until a target gap is certified.
+
+Round k may err with probability α / (k (k + 1)). These sum to less than α, so the limits of all
+rounds hold together, and the stated confidence survives any rule for stopping or choosing.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lbmc.arrays import Floats, Ones, decision_from
+from lbmc.capabilities import ExpectedRecourse
+from lbmc.costs import Costs
+from lbmc.runtime.budget import Budget
+from lbmc.runtime.seeds import stream
+from lbmc.saa.intervals import gap_of
+from lbmc.saa.journal import remembered
+from lbmc.saa.rounds import Round, Sampler
+from lbmc.statistics import mean_interval
+
+MOST_ROUNDS = 10
+_CONTEST_BATCHES = 4
+_REFUTING_CONFIDENCE = 0.999
+
+
+def round_level(confidence: float, number: int) -> float:
+    return 1 - (1 - confidence) / ((number + 1) * (number + 2))
+
+
+def limit_of(done: Round) -> float:
+    """The round's limit on the gap, as a fraction; infinite if it has none."""
+    gap = gap_of(done.records, done.level)
+    if gap is not None and gap.upper_limit == 0:
+        return 0.0
+    return math.inf if gap is None or not gap.upper_limit_percent else gap.upper_limit_percent / 100
+
+
+def pursue(sampler: Sampler, candidate: Ones, rounds: list[Round], *, may_switch: bool) -> str:
+    """Add to `rounds`, and return `certified`, `refuted` or `undecided`."""
+    run, options = sampler.run, sampler.options
+    target = options.target_gap or 0.0
+    for number in range(MOST_ROUNDS):
+        done = sampler.round(number, candidate, round_level(options.confidence, number))
+        rounds.append(done)
+        if limit_of(done) <= target:
+            return "certified"
+        if run.failure or run.budget.expired() or gap_of(done.records, done.level) is None:
+            break
+        winner, lead = remembered(run, f"saa contest {number}", _contest, sampler, done, number)
+        if may_switch:
+            candidate = tuple(winner)
+        elif lead > target * abs(np.mean([record.cost for record in done.records])):
+            return "refuted"
+    return "undecided"
+
+
+def _contest(sampler: Sampler, done: Round, number: int) -> tuple[Ones, float]:
+    """The best of the candidate and the batches' solutions, and the least that it gains."""
+    run = sampler.run
+    run.report("comparing the solutions of the batches")
+    found = [record.best for record in done.records if record.best is not None]
+    entrants = list(dict.fromkeys([done.candidate, *found]))
+    tasks = [(ones, run.seed, number, _CONTEST_BATCHES * done.scenarios) for ones in entrants]
+    totals = dict(run.workers.run(_totals, tasks, run.budget))
+    if len(totals) < len(tasks):
+        return done.candidate, 0.0
+    best = min(range(len(tasks)), key=lambda index: totals[index].mean())
+    if np.isinf(totals[0]).any():
+        return entrants[best], math.inf
+    gains = totals[0] - totals[best]
+    gain, doubt = mean_interval(gains, _REFUTING_CONFIDENCE) if len(gains) > 1 else (gains[0], 0.0)
+    return entrants[best], float(gain - doubt)
+
+
+def _totals(problem: Any, task: tuple[Ones, int, int, int], budget: Budget) -> Floats:
+    """A decision's exact cost, or its cost in scenarios that all entrants share."""
+    ones, seed, number, count = task
+    costs, x = Costs(problem), decision_from(ones, problem.variable_count)
+    if problem.offers(ExpectedRecourse):
+        return np.array([costs.total(x, None)])
+    scenarios = costs.sample(stream(seed, "saa contest", number), count)
+    return costs.first_stage(x) + costs.recourse(x, scenarios)
