@@ -1,0 +1,149 @@
+"""The SVRPSD as lbmc sees it."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lbmc import Decision, Detail, Distance, TwoStageBinaryProblem, capabilities
+from lbmc_svrpsd import encoding, recourse
+from lbmc_svrpsd.arrays import Floats, Route
+from lbmc_svrpsd.first_stage import first_stage_model
+from lbmc_svrpsd.inputs import RouteInputs
+from lbmc_svrpsd.report import solutions
+from lbmc_svrpsd.report.details import route_details
+from lbmc_svrpsd.report.picture import draw_route
+from lbmc_svrpsd.report.profile import route_profile
+from lbmc_svrpsd.solvers.mixin import RouteSolvers
+
+
+class SVRPSD(RouteInputs, RouteSolvers, TwoStageBinaryProblem):
+    """One vehicle's route through customers whose demands are known only on arrival.
+
+    Make one with `from_file`, `from_table` or `from_arrays`. A solution is `{"route": [...]}`:
+    the customers in driving order, numbered from 1, without the depot.
+    """
+
+    # The four parts
+
+    def first_stage_model(self) -> Any:
+        return first_stage_model(self.instance)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.instance.demands.sample(rng, count)
+
+    def recourse(self, x: Decision, scenarios: Floats) -> Floats:
+        return recourse.sampled_recourse(self.instance, self._route(x), scenarios)
+
+    def distance(self) -> Distance:
+        return Distance(ignored=(self.variable_count - 1,), minimum=4)
+
+    # The first stage, without building its model
+
+    @property
+    def variable_count(self) -> int:
+        return encoding.variable_count(self.instance.size)
+
+    @property
+    def maximize(self) -> bool:
+        return False
+
+    def first_stage_cost(self, x: Decision) -> float:
+        size = self.instance.size
+        ends = encoding.edge_ends(size, np.flatnonzero(np.asarray(x)[:-1] != 0))
+        return float(self.instance.distances[ends].sum()) * (2 if size == 2 else 1)
+
+    def violation(self, x: Decision) -> str | None:
+        try:
+            self._route(x)
+        except ValueError as error:
+            return str(error)
+        return None
+
+    # Capabilities
+
+    def offers(self, capability: type) -> bool:
+        if capability is capabilities.ExpectedRecourse:
+            return recourse.has_exact_recourse(self.instance)
+        if capability is capabilities.ScenarioModel:
+            return self.instance.policy == "detour"
+        return super().offers(capability)
+
+    def expected_recourse(self, x: Decision) -> float:
+        """The expected distance driven beyond the planned route."""
+        return recourse.expected_recourse(self.instance, self._route(x))
+
+    def twins(self, x: Decision) -> list[Decision]:
+        """The same route driven the other way."""
+        if self.instance.size == 2:
+            return []
+        twin = np.array(x, dtype=np.int64)
+        twin[-1] = 1 - twin[-1]
+        return [twin]
+
+    def mean_scenario(self) -> Floats:
+        """The day on which every customer wants the mean."""
+        return self.instance.demands.mean[np.newaxis].copy()
+
+    def uniform_count(self) -> int:
+        """How many uniform numbers make one day of demands."""
+        return self.instance.demands.uniform_count
+
+    def scenarios_from_uniforms(self, uniforms: Floats) -> Floats:
+        """One day of demands for each row of uniform numbers."""
+        return self.instance.demands.from_uniforms(uniforms)
+
+    def scenario_model(self, scenario: Floats) -> tuple[Any, Any]:
+        """Both stages on one day as a Pyomo model, and its first-stage variables."""
+        from lbmc_svrpsd.scenario_model import scenario_model
+
+        return scenario_model(self.instance, scenario)
+
+    def fingerprint(self) -> str:
+        """A digest of all that a cost depends on."""
+        instance = self.instance
+        digest = hashlib.sha256(repr((instance.capacity, instance.policy)).encode())
+        for part in (instance.distances, *instance.demands.signature()):
+            digest.update(np.ascontiguousarray(part).data)
+        return digest.hexdigest()
+
+    def prepare(self) -> None:
+        super().prepare()
+        route_profile(self.instance, np.ones(1, dtype=np.int64))
+
+    # Output
+
+    def to_solution(self, x: Decision) -> dict[str, Any]:
+        return solutions.solution_of(self.instance, self._route(x))
+
+    def to_decision(self, solution: Mapping[str, Any]) -> Decision:
+        return encoding.decision_of(solutions.route_in(self.instance, solution))
+
+    def details(
+        self, x: Decision, *, start: Decision | None, rng: np.random.Generator
+    ) -> list[Detail]:
+        shortest = None if start is None else self._route(start)
+        return route_details(self.instance, self._route(x), shortest, rng)
+
+    def solution_suffixes(self) -> tuple[str, ...]:
+        """A CVRPLIB solution, and a stop list."""
+        return ".sol", ".csv"
+
+    def format_solution(self, x: Decision, objective: float, suffix: str) -> str:
+        """The text of a `.sol` file or a `.csv` stop list."""
+        if suffix == ".csv":
+            return solutions.format_stop_list(self.instance, self._route(x))
+        return solutions.format_sol(self.instance, self._route(x), objective)
+
+    def read_solution(self, path: Path) -> dict[str, Any]:
+        """The solution in a `.sol` file or a `.csv` stop list."""
+        return solutions.read_solution(self.instance, Path(path))
+
+    def draw(self, x: Decision, axes: Any) -> None:
+        """Draw the route on Matplotlib axes."""
+        draw_route(self.instance, self._route(x), axes)
+
+    def _route(self, x: Decision) -> Route:
+        return encoding.route_of(x, self.instance.size)
