@@ -20,11 +20,13 @@ if TYPE_CHECKING:
     from lbmc.inequalities import Constraint as Constraint
     from lbmc.inequalities import Cut as Cut
     from lbmc.linear.problem import LinearRecourseProblem as LinearRecourseProblem
+    from lbmc.linear.program import LinearProgram as LinearProgram
     from lbmc.plugins import load_problem as load_problem
     from lbmc.problem import Detail as Detail
     from lbmc.problem import TwoStageBinaryProblem as TwoStageBinaryProblem
     from lbmc.result import Result as Result
     from lbmc.runtime.budget import Budget as Budget
+    from lbmc.runtime.modules import import_file as import_file
     from lbmc.runtime.progress import Progress as Progress
     from lbmc.saa.estimate import estimate_gap as estimate_gap
     from lbmc.saa.result import GapEstimate as GapEstimate
@@ -47,6 +49,7 @@ _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
     "Interrupted": "errors",
+    "LinearProgram": "linear.program",
     "LinearRecourseProblem": "linear.problem",
     "Neighbourhood": "subproblem",
     "Outcome": "subproblem",
@@ -60,6 +63,7 @@ _HOMES = {
     "check_problem": "check.checker",
     "estimate_gap": "saa.estimate",
     "evaluate": "evaluation",
+    "import_file": "runtime.modules",
     "load_problem": "plugins",
     "read_text": "files",
     "solve": "solving",

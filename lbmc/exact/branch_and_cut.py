@@ -1,13 +1,10 @@
 """The generic subproblem solver."""
 
-import math
-
 from lbmc.arrays import Scenarios
 from lbmc.costs import Costs
 from lbmc.errors import OutOfTime
 from lbmc.exact.feasibility import Feasibility
 from lbmc.exact.l_shaped import Knowledge, LShaped
-from lbmc.exact.master import Master
 from lbmc.exact.oracle import Oracle
 from lbmc.problem import TwoStageBinaryProblem
 from lbmc.runtime.budget import spending
@@ -35,18 +32,7 @@ class BranchAndCut:
                 known = self._knowledge(subproblem.scenarios)
         except OutOfTime:
             return Outcome()
-        if known.floor == math.inf:
-            return Outcome(complete=True)
-        stage, sign = self._feasibility.stage, self._costs.sign
-        master = Master(
-            stage,
-            self._feasibility.columns,
-            subproblem,
-            cost=sign * stage.cost,
-            offset=sign * stage.offset,
-            floor=known.floor,
-        )
-        return master.solve(LShaped(self._feasibility, known, subproblem))
+        return LShaped(self._feasibility, known, subproblem).solve()
 
     def _knowledge(self, scenarios: Scenarios | None) -> Knowledge:
         if self._known is None or self._known.oracle.scenarios is not scenarios:

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Sequence
 
-from lbmc.arrays import Decision, Floats, Ones, ones_of
+from lbmc.arrays import Decision, Floats, Ones, decision_from, ones_of
 from lbmc.capabilities import Twins
 from lbmc.errors import PluginError
 from lbmc.exact.feasibility import FRACTIONAL_TOLERANCE, Feasibility
+from lbmc.exact.master import Master
 from lbmc.exact.oracle import Oracle
 from lbmc.exact.pool import TOLERANCE, Pool, is_violated
 from lbmc.exact.rows import Columns
 from lbmc.exact.separator import Separator
 from lbmc.inequalities import Constraint, Cut
-from lbmc.subproblem import Subproblem
+from lbmc.subproblem import Outcome, Subproblem, admits
 
 
 class Knowledge:
@@ -47,19 +48,56 @@ class Knowledge:
 
 
 class LShaped(Separator):
-    def __init__(self, feasibility: Feasibility, known: Knowledge, subproblem: Subproblem) -> None:
+    """`leads` are decisions to try before the tree search, after the subproblem's start."""
+
+    def __init__(
+        self,
+        feasibility: Feasibility,
+        known: Knowledge,
+        subproblem: Subproblem,
+        leads: Sequence[Decision] = (),
+    ) -> None:
         super().__init__()
         self._feasibility = feasibility
         self._columns = feasibility.columns
         self._known = known
         self._costs = known.oracle.costs
         self._subproblem = subproblem
+        self._leads = leads
+        self._suggested: tuple[float, Decision] | None = None
+
+    def solve(self) -> Outcome:
+        """Search the subproblem's region, once."""
+        if self._known.floor == math.inf:
+            return Outcome(complete=True)
+        stage, sign = self._feasibility.stage, self._costs.sign
+        master = Master(
+            stage,
+            self._columns,
+            self._subproblem,
+            cost=sign * stage.cost,
+            offset=sign * stage.offset,
+            floor=self._known.floor,
+        )
+        return master.solve(self)
 
     def begin(self) -> None:
-        if self._subproblem.start is not None:
-            self.at_decision(self._subproblem.start, math.inf)
+        size, region = self._columns.size, self._subproblem
+        valued = [
+            (self._costs.first_stage(decision_from(ones, size)) + value, ones)
+            for ones, value in self._known.values.items()
+            if admits(region, self._columns.distance, ones)
+        ]
+        earlier = [decision_from(min(valued)[1], size)] if valued else []
+        for x in (*earlier, region.start, *self._leads):
+            if x is not None:
+                self.at_decision(x, math.inf)
 
     def at_fraction(self, point: Floats, depth: int) -> Sequence[Constraint]:
+        if self._suggested is not None:
+            (promise, x), self._suggested = self._suggested, None
+            if promise < self.best_cost:
+                self.at_decision(x, math.inf)
         rows = self._feasibility.at_fraction(point)
         return rows or self._recourse_cuts(point, depth, FRACTIONAL_TOLERANCE)
 
@@ -70,9 +108,10 @@ class LShaped(Separator):
         return rows or self._settle(x)
 
     def accepts(self, x: Decision, theta: float) -> bool:
-        # A heuristic's θ is rarely true, but its x is worth an oracle call while there is no other.
-        if self.best is None:
-            self.at_decision(x, math.inf)
+        # A heuristic's θ is rarely true, but its x may be good: value the most promising later.
+        promise = self._costs.first_stage(x) + theta
+        if self._suggested is None or promise < self._suggested[0]:
+            self._suggested = (promise, x)
         return self.best is not None and theta >= self.best_theta and bool((x == self.best).all())
 
     def _recourse_cuts(self, point: Floats, depth: int | None, least: float) -> list[Constraint]:

@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from lbmc.arrays import Floats
+from lbmc.errors import InputError
 from lbmc.runtime.budget import Budget
 
 Status = highspy.HighsModelStatus
+
+_QUICK_ENTRIES = 5000
 
 
 def new_model(
@@ -23,19 +26,21 @@ def new_model(
     """A minimisation, whose MIP gap is zero until the caller widens it."""
     highs = highspy.Highs()
     set_options(highs, output_flag=False, mip_rel_gap=0.0, mip_abs_gap=1e-9, parallel="off")
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_ = cost
-    lp.col_lower_, lp.col_upper_ = bounds
-    lp.row_lower_, lp.row_upper_ = row_bounds
-    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-    lp.a_matrix_.start_ = matrix.indptr
-    lp.a_matrix_.index_ = matrix.indices
-    lp.a_matrix_.value_ = matrix.data
-    if integer is not None:
-        lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in integer]
-    if highs.passModel(lp) == highspy.HighsStatus.kError:
-        raise ValueError("HiGHS refuses the model: it has an infinite or huge coefficient")
+    rows, columns = matrix.shape
+    status = highs.passModel(
+        *(
+            columns,
+            rows,
+            matrix.nnz,
+            highspy.MatrixFormat.kRowwise,
+            highspy.ObjSense.kMinimize,
+            0.0,
+        ),
+        *(cost, *bounds, *row_bounds, matrix.indptr, matrix.indices, matrix.data),
+        np.zeros(columns, dtype=np.int32) if integer is None else integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise InputError("HiGHS refuses a model: look for coefficients of 1e15 or more")
     return highs
 
 
@@ -46,18 +51,29 @@ def set_options(highs: Any, **options: Any) -> None:
 
 
 def run_mip(highs: Any, budget: Budget) -> Any:
-    """Solve until done or until the budget expires, and return the model status."""
+    """Solve a new model until done or until the budget expires, and return the model status."""
+    set_options(highs, time_limit=budget.remaining())
+    return _run_polling(highs, highs.cbMipInterrupt, budget)
 
+
+def run_lp(highs: Any, budget: Budget) -> Any:
+    """Likewise, for an LP that may have been solved before."""
+    if highs.getNumNz() > _QUICK_ENTRIES:
+        return _run_polling(highs, highs.cbSimplexInterrupt, budget)
+    highs.run()  # over in a moment, and a callback in each iteration would take longer
+    return highs.getModelStatus()
+
+
+def _run_polling(highs: Any, callback: Any, budget: Budget) -> Any:
     # Also where Python gets to run its signal handlers.
     def poll(event: Any) -> None:
         event.interrupt(budget.expired())
 
-    set_options(highs, time_limit=budget.remaining())
-    highs.cbMipInterrupt.subscribe(poll)
+    callback.subscribe(poll)
     try:
         highs.run()
     finally:
-        highs.cbMipInterrupt.unsubscribe(poll)
+        callback.unsubscribe(poll)
     return highs.getModelStatus()
 
 

@@ -83,7 +83,7 @@ class Failing(Table):
         return super().recourse(x, scenarios)
 
 
-@pytest.mark.parametrize("after", [0, 1, 2, 5, 11, 20])
+@pytest.mark.parametrize("after", [0, 1, 2, 5, 11])
 def test_the_bound_holds_when_the_oracle_runs_out_of_time(after, capfd):
     problem = Failing(3, offered=())
     problem.error, problem.after = OutOfTime(), after

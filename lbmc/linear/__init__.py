@@ -1,0 +1,1 @@
+"""A ready-made problem class for recourse that is an LP or a MIP."""

@@ -1,0 +1,59 @@
+"""A set of scenarios with weights, in which each scenario stands once."""
+
+import hashlib
+import io
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from lbmc.arrays import Floats, Ints
+from lbmc.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """`positions` says which of `scenarios` each of the given ones is."""
+
+    scenarios: list[Any]
+    keys: list[bytes]
+    weights: Floats
+    positions: Ints
+    key: bytes
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+
+def make_batch(given: Iterable[Any], weights: Floats | None = None) -> Batch:
+    scenarios: list[Any] = []
+    position_of: dict[bytes, int] = {}
+    positions = []
+    for scenario in given:
+        positions.append(position_of.setdefault(key_of(scenario), len(scenarios)))
+        if positions[-1] == len(scenarios):
+            scenarios.append(scenario)
+    totals = np.bincount(np.array(positions, dtype=np.int64), weights)
+    return Batch(
+        scenarios=scenarios,
+        keys=list(position_of),
+        weights=totals / totals.sum(),
+        positions=np.array(positions, dtype=np.int64),
+        key=hashlib.sha256(b"".join(position_of)).digest(),
+    )
+
+
+def key_of(scenario: Any) -> bytes:
+    """Equal for equal scenarios, wherever they were made."""
+    buffer = io.BytesIO()
+    pickler = cloudpickle.Pickler(buffer)
+    pickler.fast = True  # no memo, which would tell one object used twice from two equal ones
+    try:
+        pickler.dump(scenario)
+    except Exception as error:
+        raise InputError(
+            f"a scenario must be plain data, such as numbers, arrays, lists and dicts: {error}"
+        ) from error
+    return hashlib.sha256(buffer.getvalue()).digest()[:16]

@@ -1,0 +1,256 @@
+"""The class to derive from when recourse is an LP or a MIP."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lbmc.arrays import Decision, Floats, Scenarios
+from lbmc.capabilities import ExpectedRecourse, MeanScenario, UniformSampler
+from lbmc.errors import InputError
+from lbmc.first_stage import FirstStage, compile_first_stage
+from lbmc.inequalities import Constraint, Cut
+from lbmc.linear.batch import Batch, make_batch
+from lbmc.linear.benders import feasibility_cuts, mean_cut
+from lbmc.linear.program import LinearProgram, digest
+from lbmc.linear.recourse import Recourse
+from lbmc.linear.stages import as_first_stage, as_program, extensive_form, mean_program
+from lbmc.problem import TwoStageBinaryProblem
+from lbmc.runtime.budget import Budget
+from lbmc.runtime.seeds import stream
+from lbmc.subproblem import Neighbourhood, Outcome, Subproblem
+
+_FEW_SCENARIOS = 200
+_SMALL_FIRST_STAGE = 20
+_KAPPA = 12
+_NODES, _START_NODES = 5000, 2000
+_SAMPLE_SCENARIOS, _START_SCENARIOS, _EVALUATION_SCENARIOS = 100, 40, 2000
+_PROBE_SCENARIOS = 16
+_PROBABILITY_TOLERANCE = 1e-3
+
+
+class LinearRecourseProblem(TwoStageBinaryProblem):
+    """A problem whose recourse is an LP or a MIP. lbmc derives the oracle, bounds and cuts.
+
+    Write `first_stage_model` and `second_stage` in Pyomo, or `first_stage_program` and
+    `second_stage_program` as arrays. Then write `scenarios` if they can be listed, or `sample`.
+    A scenario is any plain data.
+    """
+
+    # The model in Pyomo
+
+    def first_stage_model(self) -> Any:
+        """A new Pyomo model with binary variables, linear constraints and a linear objective."""
+        from lbmc.linear.pyomo_models import pyomo_model
+
+        return pyomo_model(self.first_stage_program())
+
+    def second_stage(self, model: Any, scenario: Any) -> Any:
+        """Add a scenario's variables and constraints to a first-stage model; return their cost."""
+        raise self._missing("second_stage(model, scenario)", "second_stage_program(scenario)")
+
+    # The model as arrays
+
+    def first_stage_program(self) -> LinearProgram:
+        """The first stage. Its `maximize` holds for both stages."""
+        if not self._overrides("first_stage_model"):
+            raise self._missing("first_stage_model()", "first_stage_program()")
+        return as_program(self._first_stage)
+
+    def second_stage_program(self, scenario: Any) -> LinearProgram:
+        """A scenario's rows and recourse cost, over the first-stage variables and then its own."""
+        from lbmc.linear.pyomo_models import compile_second_stage
+
+        return compile_second_stage(self.first_stage_model(), self.second_stage, scenario)
+
+    # The distribution
+
+    def scenarios(self) -> Iterable[tuple[float, Any]] | None:
+        """Every scenario, as (probability, scenario); None if they cannot be listed."""
+        return None
+
+    def sample(self, rng: np.random.Generator, count: int) -> Scenarios:
+        """`count` independent scenarios; by default, drawn from `scenarios`."""
+        return self.scenarios_from_uniforms(rng.random((count, self.uniform_count())))
+
+    # Derived from the above
+
+    def extensive_form(self, scenarios: Scenarios | None = None) -> LinearProgram:
+        """Both stages as one MIP, over a sample or over all scenarios."""
+        batch = self._batch(scenarios)
+        return extensive_form(self._first_stage, self._programs(batch), batch.weights)
+
+    def recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
+        """The optimum of each scenario's second stage; infinite where it is infeasible."""
+        if not len(scenarios):
+            return np.empty(0)
+        batch = self._batch(scenarios)
+        return self._recourse.sign * self._recourse.exact(x, batch)[batch.positions]
+
+    def expected_recourse(self, x: Decision) -> float:
+        """The mean over all scenarios, weighted by their probabilities."""
+        batch = self._batch(None)
+        return self._mean(self._recourse.exact(x, batch), batch)
+
+    def relaxed_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:
+        """The mean recourse without integrality."""
+        batch = self._batch(scenarios)
+        return self._mean(self._recourse.relaxed(x, batch).costs(), batch)
+
+    def recourse_bound(self, scenarios: Scenarios | None) -> float:
+        """The mean recourse if each scenario could choose its own fractional x."""
+        batch = self._batch(scenarios)
+        return self._mean(self._recourse.floors(batch), batch)
+
+    def optimality_cuts(
+        self, point: Floats, scenarios: Scenarios | None
+    ) -> Iterator[Cut | Constraint]:
+        """The Benders cut of the LP relaxations, or feasibility cuts if one is infeasible."""
+        batch, sign = self._batch(scenarios), self._recourse.sign
+        relaxed = self._recourse.relaxed(point, batch)
+        if relaxed.feasible.all():
+            constants = relaxed.values - relaxed.slopes @ point
+            yield mean_cut(sign * batch.weights, constants, relaxed.slopes)
+        yield from feasibility_cuts(relaxed, point)
+
+    def mean_scenario(self) -> Scenarios:
+        """The second stage with every number at its mean."""
+        return [self._mean_program]
+
+    def uniform_count(self) -> int:
+        """One number picks one of the listed scenarios."""
+        return 1
+
+    def scenarios_from_uniforms(self, uniforms: Floats) -> Scenarios:
+        """The listed scenarios, by inversion."""
+        batch = self._batch(None)
+        picks = np.searchsorted(np.cumsum(batch.weights), uniforms[:, 0], side="right")
+        return [batch.scenarios[pick] for pick in np.minimum(picks, len(batch) - 1)]
+
+    def scenario_model(self, scenario: Any) -> tuple[Any, Sequence[Any]]:
+        """A Pyomo model of both stages in one scenario, and its first-stage variables."""
+        from lbmc.linear.pyomo_models import pyomo_model
+
+        model = pyomo_model(self.extensive_form([scenario]))
+        return model, [model.v[index] for index in range(self.variable_count)]
+
+    def solve_exactly(self, subproblem: Subproblem) -> Outcome:
+        """Branch and cut that solves integer recourse only for what survives the LP's cuts."""
+        from lbmc.linear.solver import AlternatingCuts
+
+        return AlternatingCuts(self, subproblem).solve()
+
+    def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome:
+        """The same, within a neighbourhood."""
+        return self.solve_exactly(subproblem)
+
+    def find_start(
+        self, outside: Sequence[Neighbourhood], rng: np.random.Generator, budget: Budget
+    ) -> Decision | None:
+        """The best decision if recourse had no integrality, over few scenarios."""
+        from lbmc.linear.solver import AlternatingCuts
+
+        region = Subproblem(
+            scenarios=None if self._has_few_scenarios() else self.sample(rng, _START_SCENARIOS),
+            outside=tuple(outside),
+            node_limit=_START_NODES,
+            budget=budget,
+        )
+        return AlternatingCuts(self, region).solve_relaxed().decision
+
+    def search_defaults(self) -> Mapping[str, Any]:
+        """Few and large subproblems: each costs many LPs, and each solution a MIP a scenario."""
+        size = self.variable_count
+        defaults = {
+            "kappa": max(size, self.distance().minimum) if size <= _SMALL_FIRST_STAGE else _KAPPA,
+            "scenarios": _SAMPLE_SCENARIOS,
+            "evaluation_scenarios": _EVALUATION_SCENARIOS,
+            "node_limit": _NODES,
+            "patience": 4,
+        }
+        if self._has_few_scenarios():
+            # One phase at a time, which shares its scenarios out among the workers.
+            return {**defaults, "recourse": "exact", "round_size": 1}
+        return {**defaults, "recourse": "sampled", "round_size": 2}
+
+    def fingerprint(self) -> str:
+        """A digest of the first stage, and of all scenarios or a sample of them."""
+        batch = self._listed or make_batch(self.sample(stream(0, "fingerprint"), _PROBE_SCENARIOS))
+        programs = [as_program(self._first_stage), *self._programs(batch)]
+        return hashlib.sha256(b"".join(map(digest, programs)) + batch.weights.tobytes()).hexdigest()
+
+    def offers(self, capability: type) -> bool:
+        """Some capabilities need the scenarios listed, unless a subclass supplies them."""
+        if capability is ExpectedRecourse:
+            return self._listed is not None
+        if capability is UniformSampler:
+            listed = self._listed is not None and not self._overrides("sample")
+            return listed or self._overrides("scenarios_from_uniforms")
+        if capability is MeanScenario:
+            return self._overrides("mean_scenario") or self._mean_program is not None
+        return super().offers(capability)
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("_recourse", "_mean_program")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    @cached_property
+    def _first_stage(self) -> FirstStage:
+        if self._overrides("first_stage_model"):
+            return compile_first_stage(self.first_stage_model())
+        return as_first_stage(self.first_stage_program())
+
+    @cached_property
+    def _recourse(self) -> Recourse:
+        return Recourse(self)
+
+    @cached_property
+    def _listed(self) -> Batch | None:
+        if not callable(self.scenarios):
+            raise InputError("`scenarios` must stay a method: keep your data under another name")
+        if (listed := self.scenarios()) is None:
+            return None
+        try:
+            pairs = [(float(probability), scenario) for probability, scenario in listed]
+        except (TypeError, ValueError) as error:
+            message = f"scenarios() must give (probability, scenario) pairs: {error}"
+            raise InputError(message) from error
+        if not all(probability >= 0 for probability, _ in pairs):
+            raise InputError("a scenario's probability is negative or NaN")
+        total = math.fsum(probability for probability, _ in pairs)
+        if abs(total - 1) > _PROBABILITY_TOLERANCE:
+            raise InputError(f"the scenarios' probabilities sum to {total:.6g}, not 1")
+        probabilities, scenarios = zip(*(pair for pair in pairs if pair[0] > 0), strict=True)
+        return make_batch(scenarios, np.array(probabilities))
+
+    @cached_property
+    def _mean_program(self) -> LinearProgram | None:
+        batch = self._listed
+        return None if batch is None else mean_program(self._programs(batch), batch.weights)
+
+    def _batch(self, scenarios: Scenarios | None) -> Batch:
+        if scenarios is not None:
+            return make_batch(scenarios)
+        if self._listed is not None:
+            return self._listed
+        if self._overrides("sample"):
+            raise InputError("this problem's scenarios cannot be listed: pass a sample of them")
+        raise self._missing("scenarios()", "sample(rng, count)")
+
+    def _has_few_scenarios(self) -> bool:
+        return self._listed is not None and len(self._listed) <= _FEW_SCENARIOS
+
+    def _programs(self, batch: Batch) -> list[LinearProgram]:
+        return list(map(self._recourse.programs.get, batch.scenarios, batch.keys))
+
+    def _mean(self, costs: Floats, batch: Batch) -> float:
+        return self._recourse.sign * float(batch.weights @ costs)
+
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(LinearRecourseProblem, method)
+
+    def _missing(self, *methods: str) -> InputError:
+        return InputError(f"{type(self).__name__} must define {' or '.join(methods)}")

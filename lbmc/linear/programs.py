@@ -1,0 +1,62 @@
+"""Each scenario's second stage, built once."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.sparse import eye_array, vstack
+
+from lbmc.errors import PluginError
+from lbmc.linear.memo import Memo
+from lbmc.linear.program import LinearProgram, sharing_with
+from lbmc.problem import first_stage_of
+from lbmc.runtime.budget import require_time
+
+if TYPE_CHECKING:
+    from lbmc.linear.problem import LinearRecourseProblem
+
+_BYTES_A_PROGRAM = 1000
+
+
+class Programs:
+    """Arrays that are not random are held once, for all scenarios."""
+
+    def __init__(self, problem: LinearRecourseProblem) -> None:
+        self._problem = problem
+        self._stage = first_stage_of(problem)
+        self._memo: Memo[LinearProgram] = Memo(megabytes=512)
+        self._model: LinearProgram | None = None
+
+    def get(self, scenario: Any, key: bytes) -> LinearProgram:
+        if (known := self._memo.get(key)) is not None:
+            return known
+        require_time()
+        is_built = isinstance(scenario, LinearProgram)
+        program = scenario if is_built else self._problem.second_stage_program(scenario)
+        if not isinstance(program, LinearProgram) or len(program.cost) < len(self._stage.cost):
+            raise PluginError(
+                "second_stage_program() must return a LinearProgram whose first columns are "
+                f"the {len(self._stage.cost)} first-stage variables"
+            )
+        program = self._with_bounds_as_rows(program)
+        self._model = self._model or program
+        program, size = sharing_with(program, self._model)
+        return self._memo.put(key, program, size + _BYTES_A_PROGRAM)
+
+    def _with_bounds_as_rows(self, program: LinearProgram) -> LinearProgram:
+        """Fixing x overwrites its bounds, so a scenario's own limits on x must be rows."""
+        stage, size = self._stage, len(self._stage.cost)
+        lower, upper = program.lower[:size], program.upper[:size]
+        tighter = np.flatnonzero((lower > stage.lower) | (upper < stage.upper))
+        if not len(tighter):
+            return program
+        rows = eye_array(len(program.cost), format="csr")[tighter]
+        return replace(
+            program,
+            matrix=vstack([program.matrix, rows], format="csr"),
+            row_lower=np.append(program.row_lower, lower[tighter]),
+            row_upper=np.append(program.row_upper, upper[tighter]),
+            row_names=(),
+        )

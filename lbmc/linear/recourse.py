@@ -1,0 +1,123 @@
+"""Recourse over many scenarios, in costs: shared out among the workers, and cached.
+
+A result depends only on what was asked. LPs are warm-started within a chunk of scenarios, whose
+limits the batch alone decides; MIPs start afresh.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lbmc.arrays import Decision, Floats, Ints
+from lbmc.linear.batch import Batch
+from lbmc.linear.memo import Memo
+from lbmc.linear.programs import Programs
+from lbmc.linear.second_stage import Relaxation, solve_exactly
+from lbmc.problem import first_stage_of
+from lbmc.runtime.budget import Budget, require_time
+from lbmc.runtime.workers import map_tasks
+
+if TYPE_CHECKING:
+    from lbmc.linear.problem import LinearRecourseProblem
+
+_LPS_A_TASK = 64
+_MOST_MIPS_A_TASK = 8
+_LEAST_MIP_TASKS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """Each scenario's LP at one point. Where it is infeasible, they describe the shortfall."""
+
+    values: Floats
+    slopes: Floats
+    feasible: NDArray[np.bool_]
+
+    def costs(self) -> Floats:
+        return np.where(self.feasible, self.values, math.inf)
+
+
+class Recourse:
+    def __init__(self, problem: LinearRecourseProblem) -> None:
+        self.problem = problem
+        self.stage = first_stage_of(problem)
+        self.sign = -1.0 if self.stage.maximize else 1.0
+        self.programs = Programs(problem)
+        self._relaxed: Memo[Relaxed] = Memo(megabytes=128)
+        self._exact: Memo[float] = Memo(megabytes=64)
+
+    def floors(self, batch: Batch) -> Floats:
+        """For each scenario, the least cost with x anywhere in the unit cube."""
+        return self._relax(self.stage.lower, self.stage.upper, batch).costs()
+
+    def relaxed(self, point: Floats | Decision, batch: Batch) -> Relaxed:
+        fixed = np.asarray(point, dtype=float) + 0.0
+        return self._relax(fixed, fixed, batch)
+
+    def exact(self, x: Decision, batch: Batch, positions: Ints | None = None) -> Floats:
+        """The cost in each of the batch's scenarios, or in those at `positions`."""
+        wanted = list(range(len(batch))) if positions is None else positions.tolist()
+        if not self.is_integer(batch):
+            return self.relaxed(x, batch).costs()[wanted]
+        packed = np.packbits(np.asarray(x) != 0).tobytes()
+        values = {index: self._exact.get((packed, batch.keys[index])) for index in wanted}
+        missing = [index for index, value in values.items() if value is None]
+        size = min(max(len(missing) // _LEAST_MIP_TASKS, 1), _MOST_MIPS_A_TASK)
+        fixed = np.asarray(x, dtype=float)
+        tasks = [(fixed, chunk) for chunk in _chunks(batch, missing, size)]
+        solved = [value for part in map_tasks(self.problem, _solve_all, tasks) for value in part]
+        for index, value in zip(missing, solved, strict=True):
+            values[index] = self._exact.put((packed, batch.keys[index]), value)
+        return np.array(list(values.values()), dtype=float)
+
+    def is_integer(self, batch: Batch) -> bool:
+        """Whether any scenario has integer recourse."""
+        size = len(self.stage.cost)
+        pairs = zip(batch.scenarios, batch.keys, strict=True)
+        return any(self.programs.get(*pair).integer[size:].any() for pair in pairs)
+
+    def _relax(self, low: Floats, high: Floats, batch: Batch) -> Relaxed:
+        key = (low.tobytes(), high.tobytes(), batch.key)
+        if (known := self._relaxed.get(key)) is not None:
+            return known
+        size = math.ceil(len(batch) / math.ceil(len(batch) / _LPS_A_TASK))
+        tasks = [(low, high, chunk) for chunk in _chunks(batch, list(range(len(batch))), size)]
+        parts = map_tasks(self.problem, _relax_all, tasks)
+        relaxed = Relaxed(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+        return self._relaxed.put(key, relaxed, 2 * (relaxed.slopes.nbytes + low.nbytes))
+
+
+def _chunks(batch: Batch, positions: list[int], size: int) -> list[list[tuple[Any, bytes]]]:
+    pairs = [(batch.scenarios[index], batch.keys[index]) for index in positions]
+    return [pairs[begin : begin + size] for begin in range(0, len(pairs), size)]
+
+
+def _relax_all(problem: LinearRecourseProblem, task: Any, budget: Budget) -> tuple[Any, ...]:
+    low, high, chunk = task
+    recourse = problem._recourse
+    relaxation = Relaxation(recourse.sign, low, high, budget)
+    results = []
+    for scenario, key in chunk:
+        require_time()
+        program = recourse.programs.get(scenario, key)
+        value, slope = relaxation.solve(program)
+        feasible = value < math.inf
+        results.append(
+            (value, slope, True) if feasible else (*relaxation.shortfall(program), False)
+        )
+    return tuple(np.array(field) for field in zip(*results, strict=True))
+
+
+def _solve_all(problem: LinearRecourseProblem, task: Any, budget: Budget) -> list[float]:
+    x, chunk = task
+    recourse = problem._recourse
+    values = []
+    for scenario, key in chunk:
+        require_time()
+        values.append(solve_exactly(recourse.programs.get(scenario, key), recourse.sign, x, budget))
+    return values

@@ -1,0 +1,92 @@
+"""Programs put together from stages and scenarios. The decision is their first columns."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array, hstack, vstack
+
+from lbmc.arrays import Floats
+from lbmc.errors import InputError
+from lbmc.first_stage import FirstStage
+from lbmc.linear.program import LinearProgram
+
+_NAMES_SHOWN = 8
+
+
+def as_first_stage(program: LinearProgram) -> FirstStage:
+    rows, columns = program.matrix.shape
+    if not columns:
+        raise InputError("the first stage has no variables")
+    names = program.names or tuple(f"x[{column}]" for column in range(columns))
+    lower, upper = np.ceil(program.lower - 1e-9), np.floor(program.upper + 1e-9)
+    offenders = np.flatnonzero(~program.integer | (lower < 0) | (upper > 1))
+    if len(offenders):
+        shown = ", ".join(names[column] for column in offenders[:_NAMES_SHOWN])
+        more = f" and {len(offenders) - _NAMES_SHOWN} more" if len(offenders) > _NAMES_SHOWN else ""
+        raise InputError(f"first-stage variables must be binary; these are not: {shown}{more}")
+    return FirstStage(
+        names=names,
+        cost=program.cost,
+        offset=float(program.offset),
+        maximize=program.maximize,
+        lower=lower + 0.0,
+        upper=upper,
+        row_names=program.row_names or tuple(f"number {row}" for row in range(rows)),
+        matrix=program.matrix,
+        row_lower=program.row_lower,
+        row_upper=program.row_upper,
+    )
+
+
+def extensive_form(
+    first: FirstStage, seconds: Sequence[LinearProgram], weights: Floats
+) -> LinearProgram:
+    """Both stages in one program, with a copy of the recourse variables for each scenario."""
+    size = len(first.cost)
+
+    def columns(head: Floats, field: str) -> Floats:
+        return np.concatenate([head, *(getattr(second, field)[size:] for second in seconds)])
+
+    def rows(field: str) -> Floats:
+        return np.concatenate([getattr(stage, field) for stage in (first, *seconds)])
+
+    weighted = [weight * second.cost for weight, second in zip(weights, seconds, strict=True)]
+    linking = vstack([first.matrix, *(second.matrix[:, :size] for second in seconds)])
+    blocks = [csr_array((len(first.row_lower), 0)), *(s.matrix[:, size:] for s in seconds)]
+    return LinearProgram(
+        cost=np.concatenate(
+            [first.cost + sum(cost[:size] for cost in weighted), *(c[size:] for c in weighted)]
+        ),
+        offset=first.offset + float(weights @ [second.offset for second in seconds]),
+        maximize=first.maximize,
+        matrix=hstack([linking, block_diag(blocks)], format="csr"),
+        row_lower=rows("row_lower"),
+        row_upper=rows("row_upper"),
+        lower=columns(np.max([first.lower, *(s.lower[:size] for s in seconds)], axis=0), "lower"),
+        upper=columns(np.min([first.upper, *(s.upper[:size] for s in seconds)], axis=0), "upper"),
+        integer=columns(np.ones(size), "integer") > 0,
+    )
+
+
+def mean_program(programs: Sequence[LinearProgram], weights: Floats) -> LinearProgram | None:
+    """Every number at its mean; None if the programs differ in more than their numbers."""
+    model = programs[0]
+    if any(
+        program.matrix.shape != model.matrix.shape or (program.integer != model.integer).any()
+        for program in programs
+    ):
+        return None
+    means = {}
+    for field in ("cost", "offset", "matrix", "lower", "upper", "row_lower", "row_upper"):
+        parts = [getattr(program, field) for program in programs]
+        if any(part is not parts[0] for part in parts):
+            means[field] = sum(w * part for w, part in zip(weights, parts, strict=True))
+            if field not in ("offset", "matrix"):  # no rounding in what is not random
+                constant = np.all([part == parts[0] for part in parts], axis=0)
+                means[field] = np.where(constant, parts[0], means[field])
+    return replace(model, **means)
+
+
+def as_program(stage: FirstStage) -> LinearProgram:
+    return LinearProgram(**vars(stage), integer=np.ones(len(stage.cost), dtype=bool))
