@@ -10,12 +10,13 @@ import math
 import runpy
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import plain_simulation
+from scipy import stats
 
 import lbmc
 from lbmc_svrpsd import SVRPSD
@@ -85,14 +86,14 @@ def restocking(arguments: argparse.Namespace) -> Rows:
     yield "customers", "published", "lbmc"
     for customers, published in RESTOCKING_COSTS.items():
         nodes = [0, *customers]
-        problem = SVRPSD.from_arrays(
+        cost = _cost(
+            range(1, len(nodes)),
             matrix=whole.distances[np.ix_(nodes, nodes)],
             mean=whole.demands.mean[nodes],
             capacity=whole.capacity,
             distribution="poisson",
             policy="restocking",
         )
-        cost = lbmc.evaluate(problem, {"route": range(1, len(nodes))}).objective or math.nan
         passed = abs(cost - published) <= 0.0005
         yield " ".join(map(str, customers)), f"{published:.3f}", f"{cost:.4f}", passed
 
@@ -112,6 +113,36 @@ def simulation(arguments: argparse.Namespace) -> Rows:
         yield name, policy, own, f"{mean:.3f} ± {half_width:.3f}", passed
 
 
+def accuracy(arguments: argparse.Namespace) -> Rows:
+    """The relative error of costs that are computed numerically, on best known routes."""
+    yield "instance", "gamma: grid against closed form", "wide normal: series against grid"
+    for name in ("small/n15-f1.900-1", "paper/n90-f1.050-1", "heavy/n60-f3.500-1"):
+        path = arguments.data / "svrpsd" / f"{name}.vrp"
+        problem = SVRPSD.from_file(path)
+        route = lbmc.evaluate(problem, path.with_suffix(".sol")).details["route"]
+        instance, mean = problem.instance, problem.instance.demands.mean[1:]
+        # Gamma demands of one scale add up to a gamma.
+        loads = instance.capacity * np.arange(1, 20)[:, np.newaxis]
+        trips = stats.gamma(np.cumsum(instance.demands.mean[route]) / 2, scale=2).sf(loads).sum(0)
+        recourse = 2 * instance.distances[0, route] @ np.diff(trips, prepend=0)
+        gamma, series, grid = (
+            _cost(route, matrix=instance.distances, capacity=instance.capacity, **options)
+            for options in (
+                {"distribution": stats.gamma(mean / 2, scale=2)},
+                {"mean": mean, "cv": 0.8},
+                {"distribution": stats.norm(mean, 0.8 * mean)},
+            )
+        )
+        errors = abs(gamma / (instance.travel(route) + recourse) - 1), abs(series / grid - 1)
+        yield path.stem, *(f"{error:.0e}" for error in errors), max(errors) < 1e-5
+
+
+def _cost(route: Sequence[int], **options: Any) -> float:
+    result = lbmc.evaluate(SVRPSD.from_arrays(**options), {"route": route}, scenarios=2)
+    assert result.evaluation == "exact" and result.objective is not None
+    return result.objective
+
+
 def _solve(problem: SVRPSD) -> tuple[Any, str, str]:
     problem.prepare()
     began = time.process_time()
@@ -120,7 +151,7 @@ def _solve(problem: SVRPSD) -> tuple[Any, str, str]:
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
-    part.__name__: part for part in (costs, tsplib, cvrplib, restocking, simulation)
+    part.__name__: part for part in (costs, tsplib, cvrplib, restocking, simulation, accuracy)
 }
 
 

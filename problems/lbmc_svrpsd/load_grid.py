@@ -19,6 +19,7 @@ _MOST_EXACT_WEIGHTS = 20_000_000
 _CELLS = (256, 4096)  # the least and the most, where demands do not lie on a grid
 _CELLS_PER_DEVIATION = 1.5
 _MOST_POINTS = 100_000
+_NORMAL_QUARTER = 0.637  # the standard deviations that hold the middle quarter of a normal
 _GAUSS_POINTS = 0.5 + math.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 _GAUSS_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
 
@@ -52,11 +53,14 @@ def load_grid(marginals: Sequence[Marginal], capacity: float) -> LoadGrid:
     cells, accuracy = _resolution(marginals, capacity)
     step = capacity / cells
     firsts, weights, aboves, whole_loads, blurs = [], [], [], [], []
+    splits = {
+        marginal: _split_atoms(marginal, step)
+        if isinstance(marginal, Atoms)
+        else _split_density(marginal, step)
+        for marginal in set(marginals)
+    }
     for marginal in marginals:
-        if isinstance(marginal, Atoms):
-            points, weight, above = _split_atoms(marginal, step)
-        else:
-            points, weight, above = _split_density(marginal, step)
+        points, weight, above = splits[marginal]
         spread = weight @ (points - weight @ points) ** 2
         blurs.append(0.0 if accuracy != "fine" else spread - marginal.variance / step**2)
         loads = np.maximum(points - 1, 0) // cells
@@ -90,13 +94,20 @@ def _resolution(
         if step is None or capacity > _MOST_EXACT_CELLS * step or span > _MOST_EXACT_WEIGHTS * step:
             return most, "coarse"
         return round(capacity / step), "exact"
-    narrowest = math.sqrt(min(marginal.variance for marginal in continuous))
+    narrowest = max(min(map(_width, set(continuous))), capacity * 1e-9)
     wanted = max(least, math.ceil(_CELLS_PER_DEVIATION * capacity / narrowest))
     longest = max(marginal.most - marginal.least for marginal in continuous) * wanted / capacity
     # A fixed amount puts jumps into the cost as a function of the load, which no grid resolves.
     smooth = all(atoms.most == 0 for atoms in discrete)
     fine = smooth and wanted <= most and longest <= _MOST_POINTS
     return min(wanted, most), "fine" if fine else "coarse"
+
+
+def _width(density: Continuous) -> float:
+    """The standard deviation, or that of a normal with as sharp a peak, if that is less."""
+    quantiles = density.quantile(np.linspace(0.2, 0.95, 16))
+    shortest_quarter = float((quantiles[5:] - quantiles[:-5]).min())
+    return min(math.sqrt(density.variance), shortest_quarter / _NORMAL_QUARTER)
 
 
 def _split_atoms(atoms: Atoms, step: float) -> tuple[Ints, Floats, Floats]:
@@ -120,5 +131,8 @@ def _split_density(density: Continuous, step: float) -> tuple[Ints, Floats, Floa
     points = np.arange(first, min(math.ceil(density.most / step), first + _MOST_POINTS) + 1)
     beyond = density.survival(step * np.add.outer(points, _GAUSS_POINTS)) @ _GAUSS_WEIGHTS
     beyond[-1] = 0.0
+    if points[-1] * step >= density.most:
+        # Quadrature errs most in the first cell, where a density may be infinite.
+        beyond[0] += density.mean / step - first - beyond.sum()
     above = density.survival(step * points.astype(float)) - beyond
     return points, -np.diff(beyond, prepend=1.0), above

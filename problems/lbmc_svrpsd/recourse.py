@@ -8,6 +8,7 @@ from lbmc_svrpsd import restocking
 from lbmc_svrpsd.arrays import Floats, Route
 from lbmc_svrpsd.demands import IndependentDemands, return_trips
 from lbmc_svrpsd.instance import Instance
+from lbmc_svrpsd.memory import remembered
 
 _VALUES_AT_ONCE = 250_000
 
@@ -24,6 +25,12 @@ def has_exact_trips(instance: Instance) -> bool:
     return instance.policy == "detour" and instance.demands.has_exact_trips(instance.capacity)
 
 
+@remembered
+def expected_trips(instance: Instance, route: Route) -> Floats:
+    """The expected return trips up to each stop, given `has_exact_trips`."""
+    return instance.demands.expected_trips(route, instance.capacity)
+
+
 def expected_recourse(instance: Instance, route: Route) -> float:
     """The expected extra distance. The route may leave customers out.
 
@@ -32,8 +39,7 @@ def expected_recourse(instance: Instance, route: Route) -> float:
     if math.isinf(instance.capacity):
         return 0.0
     if has_exact_trips(instance):
-        trips = instance.demands.expected_trips(route, instance.capacity)
-        return float(trips @ _trip_weights(instance, route))
+        return float(expected_trips(instance, route) @ _trip_weights(instance, route))
     if not instance.demands.independent:
         raise ValueError(f"demands that are {instance.demands.description} have no exact cost")
     return restocking.plan(instance, route)[0]

@@ -10,10 +10,14 @@ from numba import njit
 from lbmc_svrpsd.arrays import Floats, Ints, Route
 from lbmc_svrpsd.demands.base import SLACK
 from lbmc_svrpsd.instance import Instance
+from lbmc_svrpsd.memory import remembered
 
 _TIE = 1e-9
+_FLAT = 1e-11
+_BLOCK = 512
 
 
+@remembered
 def plan(instance: Instance, route: Route) -> tuple[float, Floats]:
     """The expected recourse on the instance's load grid, and the threshold after each stop.
 
@@ -21,7 +25,7 @@ def plan(instance: Instance, route: Route) -> tuple[float, Floats]:
     """
     grid = instance.grid
     cost, thresholds = _backward_pass(
-        np.ascontiguousarray(route, dtype=np.int64),
+        route,
         2 * instance.distances[0, route],
         refill_costs(instance, route),
         grid.cells,
@@ -73,7 +77,7 @@ def _drive(demands: Floats, thresholds: Floats, capacity: float) -> tuple[Floats
     return trips, loads, refills
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(cache=True, nogil=True)
 def _backward_pass(
     route: Route,
     trip_costs: Floats,
@@ -105,20 +109,40 @@ def _backward_pass(
         for load in range(cells):
             leaving[load] = leaving[cells + load] + trip_costs[stop]
 
-        just_short = trip_costs[stop] + leaving[2 * cells] - leaving[cells]
+        entries = slice(starts[customer], starts[customer + 1])
+        _average(leaving[: 2 * cells + 1 - first[customer]], weights[entries], arriving)
         for load in range(cells + 1):
-            arriving[load] = whole_loads[customer] * trip_costs[stop]
-        for entry in range(starts[customer], starts[customer + 1]):
-            demand, weight = first[customer] + entry - starts[customer], weights[entry]
-            if weight == 0.0:
-                continue
-            shifted = leaving[cells - demand :]
-            for load in range(cells + 1):
-                arriving[load] += weight * shifted[load]
-            arriving[demand] += above[entry] * just_short
-            if demand == cells:
-                arriving[0] += above[entry] * just_short
+            arriving[load] += whole_loads[customer] * trip_costs[stop]
+        # A demand slightly above the load costs a trip, and leaves the vehicle full.
+        just_short = trip_costs[stop] + leaving[2 * cells] - leaving[cells]
+        for offset, weight in enumerate(above[entries]):
+            arriving[first[customer] + offset] += weight * just_short
+            if first[customer] + offset == cells:
+                arriving[0] += weight * just_short
     return arriving[cells], thresholds
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _average(costs: Floats, weights: Floats, result: Floats) -> None:
+    """Convolve, with the ends of `costs` and `result` aligned, in blocks that fit the cache.
+
+    Costs are flat over long ranges of the load, and there nothing needs summing.
+    """
+    lead = len(costs) - len(result)
+    for start in range(0, len(result), _BLOCK):
+        block = result[start : start + _BLOCK]
+        window = costs[lead + start - len(weights) + 1 : lead + start + len(block)]
+        flat = 1
+        while flat < len(window) and abs(window[flat] - window[0]) <= _FLAT:
+            flat += 1
+        block[:] = window[0] if flat == len(window) else 0.0
+        if flat == len(window):
+            continue
+        for offset, weight in enumerate(weights):
+            if weight != 0.0:
+                shifted = window[len(weights) - 1 - offset :]
+                for load in range(len(block)):
+                    block[load] += weight * shifted[load]
 
 
 @njit(cache=True, nogil=True)

@@ -3,6 +3,7 @@
 import math
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def assemble(site: Site, options: Options) -> Instance:
     """The instance that a site and the options describe."""
     distances = _distances(site, options)
     days = None
-    if is_tabular(options.history):
+    if _goes_by_name(options.history, site):
         days = read_history(tables_of(options.history, "history", options), site)
     elif options.history is not None:
         days = history_array(options.history, site)
@@ -78,8 +79,17 @@ def assemble(site: Site, options: Options) -> Instance:
     )
 
 
+def _goes_by_name(source: Any, site: Site) -> bool:
+    """A data frame whose columns are merely counted from zero is an array, and goes by position."""
+    if not hasattr(source, "columns"):
+        return is_tabular(source)
+    titles = [str(title) for title in source.columns]
+    counted = titles == [str(position) for position in range(len(titles))]
+    return not counted or set(site.labels) == set(titles)
+
+
 def _distances(site: Site, options: Options) -> Floats:
-    if is_tabular(options.matrix):
+    if _goes_by_name(options.matrix, site):
         site.matrix = read_matrix(tables_of(options.matrix, "matrix", options), site, options)
     elif options.matrix is not None:
         site.matrix = matrix_array(options.matrix, site, options)

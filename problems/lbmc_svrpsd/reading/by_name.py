@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import dropwhile
 
 import numpy as np
 
@@ -11,14 +12,13 @@ from lbmc_svrpsd.reading.numbers import readings
 from lbmc_svrpsd.reading.site import Options, Site, listing, warn
 from lbmc_svrpsd.reading.sources import choose_sheet
 from lbmc_svrpsd.reading.symmetry import symmetric
-from lbmc_svrpsd.reading.table import Names, Row, Table, heading
+from lbmc_svrpsd.reading.table import Cell, Names, Row, Table, is_summary
 
 _TITLE_ROWS = 20
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "stddev", "std"}
 
 
 def read_matrix(tables: list[Table], site: Site, options: Options) -> Floats:
-    """Distances with names along the top, down the side or both, or bare in the site's order."""
+    """Distances with names along the top, down the side or both, or bare in the input's order."""
     labels = site.labels
 
     def fits(table: Table) -> bool:
@@ -27,38 +27,11 @@ def read_matrix(tables: list[Table], site: Site, options: Options) -> Floats:
 
     table = choose_sheet(tables, fits, "distances")
     header = _header(table, labels)
-    if header is not None and len(table.rows) == site.size and _is_numeric(header):
-        header = None  # a bare matrix whose distances happen to look like names
-    rows = table.body(header) if header else _below_titles(table)
-    width = max((len(row.cells) for row in rows), default=0)
-    is_bare = width <= site.size and all(_is_numeric(Row(0, row.cells[:1])) for row in rows)
-    name_column = None if is_bare else _name_column(rows, labels)
-
-    if header is None:
-        first = 0 if name_column is None else name_column + 1
-        order = site.input_order if name_column is None else _nodes(table, rows, name_column, site)
-        if len(rows) != site.size or width - first not in (site.size, site.size - 1):
-            raise InputError(
-                f"{table.source}: the matrix has {len(rows)} rows and {width - first} columns, but "
-                f"there are {site.size} places, depot included, and no header names them"
-            )
-        positions = np.argsort(np.array(order)).tolist()
-        columns, rows = [first + at for at in positions], [rows[at] for at in positions]
+    # The distances of a bare matrix may happen to look like names.
+    if header is None or (len(table.rows) == site.size and _is_numeric(header.cells)):
+        rows, columns = _without_header(table, site)
     else:
-        columns = _columns(table, header, labels)
-        if name_column is None:
-            if len(rows) != site.size:
-                raise table.error(header, f"{len(rows)} rows follow, not {site.size}")
-            rows = [rows[rank] for rank in np.argsort(np.argsort(columns))]
-        else:
-            if name_column in columns:  # the header has no cell above the names
-                columns = [column + 1 for column in columns]
-                header = Row(header.line, ["", *header.cells])
-            by_node = dict(zip(_nodes(table, rows, name_column, site), rows, strict=True))
-            rows = [by_node[node] for node in range(site.size)]
-        for row in rows:
-            table.require_width(row, header)
-
+        rows, columns = _under_header(table, header, labels)
     whats = [f"the distance to {label}" for label in labels]
     matrix = np.array([table.numbers(row, columns, whats, blank=math.nan) for row in rows])
     return symmetric(
@@ -90,13 +63,45 @@ def read_history(tables: list[Table], site: Site) -> Floats:
     days = []
     for row in table.body(header):
         table.require_width(row, header)
-        if any(heading(row.text(column)) in _SUMMARIES for column in others):
+        if any(is_summary(row.text(column)) for column in others):
             warn(f"{table.where(row)}: this row sums up the days, and is ignored")
         else:
             days.append(table.numbers(row, columns, whats))
     if not days:
         raise table.error(header, "no days follow the header")
     return np.pad(np.array(days), ((0, 0), (1, 0)))
+
+
+def _without_header(table: Table, site: Site) -> tuple[list[Row], list[int]]:
+    """Each node's row and column, where the columns come in the order of the rows."""
+    rows = list(dropwhile(lambda row: not _is_numeric(row.cells[-1:]), table.rows))
+    first = int(_name_column(rows, site.labels) == 0)
+    width = max((len(row.cells) for row in rows), default=0) - first
+    if len(rows) != site.size or width not in (site.size, site.size - 1):
+        raise InputError(
+            f"{table.source}: the matrix has {len(rows)} rows and {width} columns, but there are "
+            f"{site.size} places, depot included, and no header names them"
+        )
+    positions = _positions(table, rows, 0, site.labels) if first else np.argsort(site.input_order)
+    return [rows[at] for at in positions], [first + int(at) for at in positions]
+
+
+def _under_header(table: Table, header: Row, labels: Sequence[str]) -> tuple[list[Row], list[int]]:
+    """Each node's row and column. Rows without names come in the order of the columns."""
+    rows, columns = table.body(header), _columns(table, header, labels)
+    name_column = _name_column(rows, labels)
+    if name_column is None:
+        if len(rows) != len(labels):
+            raise table.error(header, f"{len(rows)} rows follow the header, not {len(labels)}")
+        rows = [rows[rank] for rank in np.argsort(np.argsort(columns))]
+    else:
+        rows = [rows[at] for at in _positions(table, rows, name_column, labels)]
+        if name_column in columns or name_column == len(header.cells):  # no cell above the names
+            columns = [column + (column >= name_column) for column in columns]
+            header = Row(header.line, ["", *header.cells])
+    for row in rows:
+        table.require_width(row, header)
+    return rows, columns
 
 
 def _header(table: Table, labels: Sequence[str]) -> Row | None:
@@ -120,35 +125,30 @@ def _columns(table: Table, header: Row, labels: Sequence[str]) -> list[int]:
 
 
 def _name_column(rows: list[Row], labels: Sequence[str]) -> int | None:
-    """The first column that is not empty, if it names more than half of the places."""
+    """The first or the last column that is not empty, if it names more than half of the places."""
+    width = max((len(row.cells) for row in rows), default=0)
+    if width <= len(labels) and all(_is_numeric((row.cells[0], row.cells[-1])) for row in rows):
+        return None
     names = Names(labels)
-    starts = (next(at for at, cell in enumerate(row.cells) if cell != "") for row in rows)
-    column = min(starts, default=0)
-    named = {names.node(row.text(column)) for row in rows} - {None}
-    return column if 2 * len(named) > len(labels) else None
+    start = min(next(at for at, cell in enumerate(row.cells) if cell != "") for row in rows)
+    for column in (start, width - 1):
+        if 2 * len({names.node(row.text(column)) for row in rows} - {None}) > len(labels):
+            return column
+    return None
 
 
-def _nodes(table: Table, rows: list[Row], column: int, site: Site) -> list[int]:
-    """The node that each row names; -1 for a place that is not on the route."""
-    names = Names(site.labels)
-    nodes, seen = [], set()
-    for row in rows:
+def _positions(table: Table, rows: list[Row], column: int, labels: Sequence[str]) -> list[int]:
+    """Which row names each node. Rows for other places are passed over."""
+    names = Names(labels)
+    positions: dict[int, int] = {}
+    for at, row in enumerate(rows):
         node = names.node(row.text(column))
-        if node is not None and node in seen:
+        if node is not None and positions.setdefault(node, at) != at:
             raise table.error(row, f"a second row for {row.text(column)!r}")
-        seen.add(node)
-        nodes.append(-1 if node is None else node)
-    if missing := [repr(label) for node, label in enumerate(site.labels) if node not in seen]:
+    if missing := [repr(label) for node, label in enumerate(labels) if node not in positions]:
         raise InputError(f"{table.source}: there is no row for {listing(missing)}")
-    return nodes
+    return [positions[node] for node in range(len(labels))]
 
 
-def _below_titles(table: Table) -> list[Row]:
-    first = next(
-        (at for at, row in enumerate(table.rows) if _is_numeric(Row(0, row.cells[-1:]))), 0
-    )
-    return table.rows[first:]
-
-
-def _is_numeric(row: Row) -> bool:
-    return all(readings(text) for text in row.texts() if text)
+def _is_numeric(cells: Sequence[Cell]) -> bool:
+    return all(not isinstance(cell, str) or not cell or readings(cell) for cell in cells)

@@ -1,5 +1,7 @@
 """A table of customers: name, position, and mean and standard deviation of demand."""
 
+import math
+
 import numpy as np
 
 from lbmc import InputError
@@ -7,7 +9,7 @@ from lbmc_svrpsd.arrays import Floats
 from lbmc_svrpsd.instance import MAX_NODES, require_size
 from lbmc_svrpsd.reading.site import Options, Site, listing, warn
 from lbmc_svrpsd.reading.sources import choose_sheet
-from lbmc_svrpsd.reading.table import Names, Row, Table, heading
+from lbmc_svrpsd.reading.table import Names, Row, Table, heading, is_summary
 
 _TITLE_ROWS = 50
 MOST_ROWS = MAX_NODES + 2 * _TITLE_ROWS
@@ -47,8 +49,10 @@ def read_customers(tables: list[Table], name: str, options: Options) -> Site:
     rows = table.body(header)
     if len(table.rows) >= MOST_ROWS:
         raise InputError(f"{table.source}: more rows than the limit of {MAX_NODES} nodes")
-    require_size(len(rows), table.source)
     columns = _columns(table, header)
+    if rows and _is_total(table, rows, columns):
+        warn(f"{table.where(rows.pop())}: this row sums up the customers, and is ignored")
+    require_size(len(rows), table.source)
     for row in rows:
         table.require_width(row, header)
 
@@ -127,6 +131,19 @@ def _columns(table: Table, header: Row) -> dict[str, int]:
     if ignored:
         warn(f"{table.where(header)}: these columns are ignored: {listing(map(repr, ignored))}")
     return columns
+
+
+def _is_total(table: Table, rows: list[Row], columns: dict[str, int]) -> bool:
+    """Whether the last row is a totals row. The name alone is no proof: shops are called Total."""
+    if not any(map(is_summary, rows[-1].texts())):
+        return False
+    role = next((role for role in ("mean", "x", "latitude") if role in columns), None)
+    if role is None:
+        return False
+    if any(not rows[-1].text(column) for key, column in columns.items() if key != "name"):
+        return True
+    *parts, last = (table.number(row, columns[role], role, signed=True, blank=0.0) for row in rows)
+    return len(parts) > 2 and last != 0 and math.isclose(last, sum(parts), rel_tol=1e-3)
 
 
 def _names(table: Table, rows: list[Row], column: int) -> list[str]:

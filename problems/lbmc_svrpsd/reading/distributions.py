@@ -93,7 +93,9 @@ def _atoms(given: Any, least: float, most: float, name: str) -> Atoms:
     if not most - least <= _MOST_ATOMS:
         raise InputError(f"{name} takes more than {_MOST_ATOMS} values; use a continuous one")
     values = least + np.arange(round(most - least) + 1.0)
-    return Atoms.tally(np.maximum(values, 0.0), np.diff(given.cdf(values + 0.5), prepend=0.0))
+    # A shifted frozen distribution must be asked between its values, and a newer one on them.
+    at_most = given.cdf(values + 0.5 * hasattr(given, "ppf"))
+    return Atoms.tally(np.maximum(values, 0.0), np.diff(at_most, prepend=0.0))
 
 
 def _moments_above_zero(survival: Any, most: float) -> tuple[float, float]:

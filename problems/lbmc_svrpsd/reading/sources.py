@@ -22,6 +22,8 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 _DELIMITERS = "\t;|,"  # the comma comes last, as it may be a decimal mark
 _HEAD_LINES = 50
+# What other scripts, and UTF-8 itself, look like when read as Western European.
+_GARBLED = re.compile(r"[^\x00-\x7f]{4}|[\xc2\xc3][\xa1-\xbf]|\ufffd")
 
 
 def decoded(path: Path, encoding: str | None) -> str:
@@ -34,6 +36,11 @@ def decoded(path: Path, encoding: str | None) -> str:
         if encoding is not None or not isinstance(error.__cause__, UnicodeDecodeError):
             raise
         text = read_text(path, fallback="cp1252")
+        if _GARBLED.search(text):
+            raise InputError(
+                f"{error}; name its code page with --encoding (such as cp1251 or gbk), "
+                "or save it as UTF-8"
+            ) from None
         warn(f"{error}; read as Windows-1252. If names look wrong, give --encoding, such as cp1250")
         return text
 
@@ -114,7 +121,7 @@ def _rows(records: Iterable[tuple[int, list[Cell]]], most_rows: int | None) -> l
         for line, cells in records:
             while cells and cells[-1] == "":
                 cells.pop()
-            if cells:
+            if cells and not str(cells[0]).startswith("```"):
                 yield Row(line, cells)
 
     return list(islice(filled(), most_rows))

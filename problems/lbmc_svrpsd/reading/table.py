@@ -20,6 +20,7 @@ Cell: TypeAlias = str | float
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\x1a"))
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "stddev", "std"}
 _CELLS_FOR_EVIDENCE = 50_000
 
 
@@ -58,9 +59,12 @@ class Table:
         return InputError(f"{self.where(row)}: {cause}")
 
     def body(self, header: Row) -> list[Row]:
-        """The rows under a header, without comments and repeats of the header."""
+        """The rows under a header, without units, comments and repeats of the header."""
+        below = self.rows[self.rows.index(header) + 1 :]
+        if below and _is_units(below[0], header):
+            del below[0]
         rows = []
-        for row in self.rows[self.rows.index(header) + 1 :]:
+        for row in below:
             if row.cells == header.cells and row.text(0) and not readings(row.text(0)):
                 continue
             if len(row.cells) == 1 < len(header.cells) and row.text(0).startswith("#"):
@@ -137,6 +141,18 @@ class Table:
         if self._mark_is_default:
             return "."
         return next(iter(self._evidence)) if len(self._evidence) == 1 else None
+
+
+def _is_units(row: Row, header: Row) -> bool:
+    """Whether the row has no number, and under the header's first title nothing or brackets."""
+    first = next(column for column, cell in enumerate(header.cells) if cell != "")
+    unnamed = not heading(row.text(first)) and not any(row.texts()[:first])
+    return unnamed and not any(map(readings, row.texts()))
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row with this label may sum up the others."""
+    return heading(label) in _SUMMARIES
 
 
 def tidy(text: str) -> str:

@@ -10,8 +10,8 @@ from lbmc_svrpsd.arrays import Floats
 from lbmc_svrpsd.instance import Instance
 
 _Z = 1.96  # for 95%; every sample here has hundreds of days
-_MOST_DAYS = 20_000
-_MOST_DEMANDS = 1_500_000
+_DAYS = (400, 20_000)  # the least and the most
+_MOST_DEMANDS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,4 +48,4 @@ class Figure:
 
 def simulated_days(instance: Instance, rng: np.random.Generator) -> Floats:
     """As many days as can be driven in a moment."""
-    return instance.demands.sample(rng, min(_MOST_DAYS, _MOST_DEMANDS // instance.size))
+    return instance.demands.sample(rng, int(np.clip(_MOST_DEMANDS // instance.size, *_DAYS)))

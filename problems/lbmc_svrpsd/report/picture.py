@@ -12,7 +12,7 @@ from lbmc_svrpsd.report.profile import route_profile
 _INK = "#35506b"
 _MOST_ARROWS = 60
 _MOST_LABELS = 40
-_RISKIEST = 5
+_RISKIEST = 8
 _LONGEST_LABEL = 28
 _PIVOTS = 100
 
@@ -45,9 +45,10 @@ def draw_route(instance: Instance, route: Route, axes: Any) -> None:
         kind = "exact" if failure.half_width is None else "estimated"
         axes.figure.colorbar(dots, ax=axes, shrink=0.8, label=f"chance of failure, % ({kind})")
 
-    riskiest = [route[stop] for stop in by_risk[::-1][:_RISKIEST] if failure.value[stop] > 0.005]
+    at_risk = [route[stop] for stop in by_risk[::-1] if failure.value[stop] > 0.005]
+    labelled = [*route] if len(route) <= _MOST_LABELS else _apart(points, at_risk)
     axes.margins(0.08)
-    _draw_labels(instance, axes, points, [*route] if len(route) <= _MOST_LABELS else riskiest)
+    _draw_labels(instance, axes, points, labelled)
     title = f"{instance.name[:60]}: {len(route)} customer{'s' * (len(route) != 1)}"
     axes.set_title(title, parse_math=False)
 
@@ -88,11 +89,22 @@ def _draw_arrows(axes: Any, path: Floats, crowding: float) -> None:
             axes.annotate("", tip, tail, arrowprops={**head, "shrinkA": 0, "shrinkB": 0}, zorder=2)
 
 
+def _apart(points: Floats, customers: list[int]) -> list[int]:
+    """The first few customers whose labels have room."""
+    room = 0.06 * np.ptp(points, axis=0).max()
+    chosen = [0]
+    for customer in customers:
+        if np.hypot(*(points[chosen] - points[customer]).T).min() > room:
+            chosen.append(customer)
+    return chosen[1 : _RISKIEST + 1]
+
+
 def _draw_labels(instance: Instance, axes: Any, points: Floats, customers: list[int]) -> None:
     middle = (points[:, 0].min() + points[:, 0].max()) / 2
     for node in (0, *customers):
         text = instance.label(node) if node or instance.names else "depot"
-        side = -1 if points[node, 0] > middle else 1
+        outwards = 1 if points[node, 0] > middle else -1
+        side = outwards if len(text) <= 5 else -outwards  # a long name would leave the frame
         axes.annotate(
             text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…",
             points[node],

@@ -11,7 +11,7 @@ from lbmc_svrpsd.arrays import Floats, Ints, Route
 from lbmc_svrpsd.demands import HistoryDemands, return_trips
 from lbmc_svrpsd.demands.marginals import Atoms
 from lbmc_svrpsd.instance import Instance
-from lbmc_svrpsd.recourse import has_exact_trips
+from lbmc_svrpsd.recourse import expected_trips, has_exact_trips
 from lbmc_svrpsd.report.figures import Figure, simulated_days
 
 
@@ -51,7 +51,7 @@ def route_profile(instance: Instance, route: Route) -> Profile:
 
 def _from_trips(instance: Instance, route: Route) -> Profile:
     demands, capacity, nothing = instance.demands, instance.capacity, np.zeros(len(route))
-    trips = demands.expected_trips(route, capacity)
+    trips = expected_trips(instance, route)
     chance = demands.overflow_chance(capacity)
     found = Profile(
         load=Figure(capacity * (1 + trips) - np.cumsum(demands.mean[route])),

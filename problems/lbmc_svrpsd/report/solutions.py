@@ -76,20 +76,23 @@ def read_solution(instance: Instance, path: Path) -> dict[str, Any]:
 
 
 def _read_sol(instance: Instance, path: Path, text: str) -> dict[str, Any]:
+    lines = list(enumerate(text.split("\n"), start=1))
+    routes = [(line, match[1]) for line, content in lines if (match := _ROUTE_LINE.match(content))]
+    if len(routes) > 1:
+        raise InputError(f"{path}, line {routes[1][0]}: a second route, but there is one vehicle")
     solution: dict[str, Any] = {}
-    for line, content in enumerate(text.split("\n"), start=1):
+    for line, stops in routes:
+        numbers = [int(word) if word.isdecimal() else word for word in stops.split()]
         try:
-            if match := _ROUTE_LINE.match(content):
-                if "route" in solution:
-                    raise InputError("a second route, but there is one vehicle")
-                numbers = [int(word) if word.isdecimal() else word for word in match[1].split()]
-                solution["route"] = _route(instance, numbers, "route")
-            elif content.strip().startswith("Names:"):
-                solution["names"] = json.loads(content.partition(":")[2])
-        except json.JSONDecodeError:
-            raise InputError(f"{path}, line {line}: the names are not a JSON list") from None
+            solution["route"] = _route(instance, numbers, "route")
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
+    for line, content in lines:
+        if content.strip().startswith("Names:"):
+            try:
+                solution["names"] = json.loads(content.partition(":")[2])
+            except json.JSONDecodeError:
+                raise InputError(f"{path}, line {line}: the names are not a JSON list") from None
     if not solution:
         raise InputError(f"{path}: no line like `Route #1: 3 1 2`")
     return solution
