@@ -1,0 +1,1 @@
+"""Bounds, cuts, heuristics and exact solvers for routes."""

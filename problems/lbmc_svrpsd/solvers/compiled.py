@@ -1,0 +1,49 @@
+"""How kernels are compiled, and their random numbers.
+
+Kernels allocate nothing: their callers own every array. Each call does a bounded slice of work,
+so that Python can look at the budget in between.
+"""
+
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+P = ParamSpec("P")
+R = TypeVar("R")
+RandomState = NDArray[np.uint64]
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    # Without Numba's reference counting, reading an array out of a tuple costs nothing.
+    # Reassociation lets sums over scenarios use SIMD; infinities keep their meaning.
+    return numba.njit(
+        cache=True,
+        nogil=True,
+        error_model="numpy",
+        fastmath={"reassoc", "nsz", "contract"},
+        no_cfunc_wrapper=True,
+        _nrt=False,
+    )(function)
+
+
+def random_state(rng: np.random.Generator) -> RandomState:
+    return rng.integers(1, 2**63, size=1, dtype=np.uint64)
+
+
+@kernel
+def uniform(state: RandomState) -> float:
+    """A number in (0, 1), by xorshift*."""
+    bits = state[0]
+    bits ^= bits >> np.uint64(12)
+    bits ^= bits << np.uint64(25)
+    bits ^= bits >> np.uint64(27)
+    state[0] = bits
+    return (np.int64((bits * np.uint64(2685821657736338717)) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+@kernel
+def below(state: RandomState, count: int) -> int:
+    return int(uniform(state) * count)

@@ -1,0 +1,199 @@
+"""Exchanges of two to four edges of a tour, costed from the tour's prefix sums.
+
+Cut c lies between stops c and c + 1. Cut i of an exchange has the ends 2i and 2i + 1, and a
+pattern lists the ends in the order that the new tour meets them.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lbmc_svrpsd.arrays import Floats, Ints, Route
+from lbmc_svrpsd.solvers.compiled import kernel
+from lbmc_svrpsd.solvers.loads import LoadModel, copy_into, trips, unload
+
+MOST_CUTS = 4
+
+
+def _patterns(cuts: int) -> list[list[int]]:
+    """Every way to put the pieces together that restores none of the cut edges."""
+    found = []
+    for pieces in itertools.permutations((2 * i + 1, 2 * i + 2) for i in range(cuts - 1)):
+        for steps in itertools.product((1, -1), repeat=cuts - 1):
+            middle = [
+                end for piece, step in zip(pieces, steps, strict=True) for end in piece[::step]
+            ]
+            ends = [0, *middle, 2 * cuts - 1]
+            if all(ends[i] // 2 != ends[i + 1] // 2 for i in range(0, len(ends), 2)):
+                found.append(ends + [0] * (2 * MOST_CUTS - len(ends)))
+    return found
+
+
+_BY_CUTS = [[], [], *(_patterns(cuts) for cuts in range(2, MOST_CUTS + 1))]
+PATTERNS = np.array([pattern for group in _BY_CUTS for pattern in group])
+FIRST_PATTERN = np.cumsum([0, *map(len, _BY_CUTS)])
+"""The patterns with k cuts are those from `FIRST_PATTERN[k]` up to `FIRST_PATTERN[k + 1]`."""
+
+
+class Tour(NamedTuple):
+    """`stops` has the depot at both ends; `place` inverts it.
+
+    The other arrays hold, for each direction and each number of customers served, the sums,
+    F, what dips can save, and the recourse so far.
+    """
+
+    stops: Ints
+    place: Ints
+    load: Floats
+    count: Floats
+    saving: Floats
+    recourse: Floats
+    spare_load: Floats
+    spare_stops: Ints
+
+
+def make_tour(model: LoadModel, route: Route) -> Tour:
+    size, columns = model.loads.shape
+    stops = np.concatenate(([0], route, [0])).astype(np.int64)
+    tour = Tour(
+        stops,
+        np.argsort(stops[:-1]),
+        np.zeros((2, size, columns)),
+        *np.zeros((3, 2, size)),
+        np.zeros(columns),
+        stops.copy(),
+    )
+    refresh(model, tour, 0, size - 1)
+    return tour
+
+
+def route_of_tour(tour: Tour) -> Route:
+    """The tour in its better direction."""
+    return tour.stops[1:-1][:: 1 if tour.recourse[0, -1] <= tour.recourse[1, -1] else -1].copy()
+
+
+@kernel
+def refresh(model: LoadModel, tour: Tour, first: int, last: int) -> None:
+    """Update the prefix sums after the stops between two cuts have changed."""
+    size = len(tour.place)
+    for backwards in range(2):
+        low, high = (size - 1 - last, size - 1 - first) if backwards else (first, last)
+        load, count, recourse = (
+            tour.load[backwards],
+            tour.count[backwards],
+            tour.recourse[backwards],
+        )
+        before = recourse[high]
+        for served in range(low + 1, high + 1):
+            customer = tour.stops[size - served if backwards else served]
+            for column in range(load.shape[1]):
+                load[served, column] = load[served - 1, column] + model.loads[customer, column]
+            count[served], tour.saving[backwards, served] = trips(model, load[served])
+            added = count[served] - count[served - 1]
+            recourse[served] = recourse[served - 1] + model.trip_costs[customer] * added
+        shift = recourse[high] - before
+        for served in range(high + 1, size):
+            recourse[served] += shift
+
+
+@kernel
+def ends_bound(tour: Tour, backwards: int, first: int, last: int, least_trip: float) -> float:
+    """A bound on the recourse, however the stops between two cuts are ordered.
+
+    `least_trip` is at most the trip cost of each of those stops.
+    """
+    size = len(tour.place)
+    low, high = (size - 1 - last, size - 1 - first) if backwards else (first, last)
+    recourse, count = tour.recourse[backwards], tour.count[backwards]
+    outside = recourse[low] + recourse[size - 1] - recourse[high]
+    if low == high:
+        return outside
+    return outside + (count[high] - count[low]) * least_trip - tour.saving[backwards, high]
+
+
+@kernel
+def end_place(cuts: Ints, end: int) -> int:
+    return cuts[end >> 1] + (end & 1)
+
+
+@kernel
+def added_travel(distances: Floats, tour: Tour, cuts: Ints, count: int, pattern: int) -> float:
+    """The change in travel."""
+    stops, change = tour.stops, 0.0
+    for edge in range(count):
+        tail = stops[end_place(cuts, PATTERNS[pattern, 2 * edge])]
+        head = stops[end_place(cuts, PATTERNS[pattern, 2 * edge + 1])]
+        change += distances[tail, head] - distances[stops[cuts[edge]], stops[cuts[edge] + 1]]
+    return change
+
+
+@kernel
+def recourse_after(
+    model: LoadModel,
+    tour: Tour,
+    cuts: Ints,
+    count: int,
+    pattern: int,
+    least_trip: float,
+    limit: float,
+) -> float:
+    """The recourse after an exchange, in the better direction; infinity unless below `limit`."""
+    size, best = len(tour.place), math.inf
+    first, last = cuts[0], cuts[count - 1]
+    for backwards in range(2):
+        if ends_bound(tour, backwards, first, last, least_trip) >= limit:
+            continue
+        low, high = (size - 1 - last, size - 1 - first) if backwards else (first, last)
+        recourse = tour.recourse[backwards]
+        cost = recourse[low] + recourse[size - 1] - recourse[high]
+        left, saving = tour.count[backwards, high], tour.saving[backwards, high]
+        in_head = tour.count[backwards, low]
+        if left != 0.0 or saving != 0.0:
+            copy_into(tour.spare_load, tour.load[backwards, high])
+        for piece in range(count - 1):
+            entry = 2 * piece + 1 if backwards else 2 * (count - 1 - piece)
+            start = end_place(cuts, PATTERNS[pattern, entry])
+            stop = end_place(cuts, PATTERNS[pattern, entry + 1 if backwards else entry - 1])
+            step = 1 if stop >= start else -1
+            place = start - step
+            while place != stop and (left != 0.0 or saving != 0.0):
+                if cost + (left - in_head) * least_trip - saving >= limit:
+                    cost, left, saving = math.inf, 0.0, 0.0
+                    break
+                place += step
+                before, saving = unload(model, tour.spare_load, tour.stops[place])
+                cost += model.trip_costs[tour.stops[place]] * (left - before)
+                left = before
+        if cost < limit:
+            best = limit = cost
+    return best
+
+
+@kernel
+def write_exchange(stops: Ints, cuts: Ints, count: int, pattern: int, target: Ints) -> None:
+    """Write the stops between the outer cuts, in their new order, to their places in `target`."""
+    written = cuts[0]
+    for piece in range(count - 1):
+        start = end_place(cuts, PATTERNS[pattern, 2 * piece + 1])
+        stop = end_place(cuts, PATTERNS[pattern, 2 * piece + 2])
+        step = 1 if stop >= start else -1
+        for offset in range(abs(stop - start) + 1):
+            written += 1
+            target[written] = stops[start + step * offset]
+
+
+@kernel
+def apply_exchange(model: LoadModel, tour: Tour, cuts: Ints, count: int, pattern: int) -> None:
+    write_exchange(tour.stops, cuts, count, pattern, tour.spare_stops)
+    for place in range(cuts[0] + 1, cuts[count - 1] + 1):
+        tour.stops[place] = tour.spare_stops[place]
+        tour.place[tour.stops[place]] = place
+    refresh(model, tour, cuts[0], cuts[count - 1])
+
+
+def exchanged(tour: Tour, cuts: Ints, count: int, pattern: int) -> Route:
+    stops = tour.stops.copy()
+    write_exchange(tour.stops, cuts, count, pattern, stops)
+    return stops[1:-1]

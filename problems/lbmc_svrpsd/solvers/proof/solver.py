@@ -1,0 +1,93 @@
+"""Runs the branch and bound in slices, and reads off what it has proven."""
+
+import math
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from lbmc import Budget
+from lbmc_svrpsd.arrays import Floats, Route
+from lbmc_svrpsd.instance import Instance
+from lbmc_svrpsd.solvers.loads import LoadModel, cycle_recourse, recourse_floor
+from lbmc_svrpsd.solvers.proof.brackets import make_brackets
+from lbmc_svrpsd.solvers.proof.branching import BEST, DISCARDED, Proof, expand_nodes
+from lbmc_svrpsd.solvers.proof.nodes import EXPANDED, OPEN, Nodes, has_room, make_nodes, push
+from lbmc_svrpsd.solvers.proof.state import State, load_rest, make_state
+from lbmc_svrpsd.solvers.proof.tree_bound import Rest, ascend, make_rest
+from lbmc_svrpsd.solvers.proof.walk_bound import make_walks
+
+_SMALLEST_GAP = 2e-7
+_ROUNDING = 1e-9
+"""The share of a bound that is given up for rounding and for the tables' interpolation."""
+
+_EDGES_PER_SLICE = 30_000_000
+P = dict(rounds=10, step=0.05, decay=0.85, switch=0.02)
+
+
+class Proven(NamedTuple):
+    route: Route
+    bound: float
+    complete: bool
+    nodes: int
+
+
+def prove(
+    instance: Instance,
+    model: LoadModel,
+    route: Route,
+    *,
+    gap: float,
+    node_limit: int | None,
+    budget: Budget,
+) -> Proven:
+    """Improve on `route` or prove it within `gap`. The route comes in no particular direction."""
+    distances, size = instance.distances, instance.size
+    cycle = np.concatenate(([0], route)).astype(np.int64)
+    state, rest, nodes = make_state(model), make_rest(size), make_nodes(size)
+    travel = instance.travel(route)
+    cost = travel + cycle_recourse(model, cycle, 0, state.spare_load, math.inf)
+    rounds = max(min(P["rounds"], _EDGES_PER_SLICE // size**2), 1)
+    proof = Proof(
+        gap=max(gap - 100 * _ROUNDING, _SMALLEST_GAP),
+        rounds=rounds,
+        step=P["step"] * travel / size,
+        decay=P["decay"],
+        switch=P["switch"],
+        values=np.array([cost, math.inf]),
+        best_cycle=cycle,
+        child_bounds=np.zeros(size),
+    )
+    shortest = _price_root(distances, nodes, state, rest, travel / size, budget)
+    push(nodes, 0, shortest + recourse_floor(model))
+
+    brackets = make_brackets(
+        model, instance.demands.mean, math.sqrt(instance.demands.variance.sum())
+    )
+    walks = make_walks(brackets)
+    work_per_node = (rounds + 10) * size**2 + len(brackets.least) * (20 * size + len(model.total))
+    going = True
+    while going and not budget.expired() and nodes.counts[EXPANDED] <= (node_limit or math.inf):
+        most = min(_EDGES_PER_SLICE // work_per_node + 1, node_limit or 2**30)
+        going = expand_nodes(model, distances, brackets, walks, nodes, state, rest, proof, most)
+
+    still_open = nodes.bounds[0] if nodes.counts[OPEN] else math.inf
+    bound = float(min(proof.values[BEST], proof.values[DISCARDED], still_open))
+    complete = not going and has_room(nodes)
+    return Proven(cycle[1:], bound - _ROUNDING * abs(bound), complete, int(nodes.counts[EXPANDED]))
+
+
+def _price_root(
+    distances: Floats, nodes: Nodes, state: State, rest: Rest, edge: float, budget: Budget
+) -> float:
+    """A long ascent, whose prices every node inherits. Returns a bound on the shortest tour."""
+    count = load_rest(distances, nodes, state, rest, 0, 0)
+    rounds = max(min(count, _EDGES_PER_SLICE // count**2), 2)
+    best = -math.inf
+    for step in np.geomspace(0.3, 0.002, 12 * max(min(count, 60) // rounds, 1)) * edge:
+        bound = ascend(distances, rest, count, rounds, step, 1.0, math.inf)
+        if bound > best:
+            best, nodes.prices[0, 1:] = bound, rest.prices[:count]
+        if budget.expired():
+            break
+    return best

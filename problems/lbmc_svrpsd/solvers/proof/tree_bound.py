@@ -1,0 +1,166 @@
+"""The Held–Karp bound on a path from the depot through the remaining customers to the tail.
+
+Such a path is a spanning tree of those customers plus one edge to each of its two ends. Prices
+on the customers push every degree towards two; any prices give a valid bound.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lbmc_svrpsd.arrays import Floats, Ints
+from lbmc_svrpsd.solvers.compiled import kernel
+
+FORBIDDEN = 1e100
+FORCED = -1e100
+
+
+class Rest(NamedTuple):
+    """The remaining customers, numbered from 0, and the cheapest tree on them.
+
+    `keys` are their distances, or FORBIDDEN or FORCED. `links[0]` are the distances from the
+    depot and `links[1]` those to the tail; `linked` is the customer that each end is joined to.
+    Customers join the tree in `order`, each by its edge to `parent`. `reduced` is the least by
+    which using an edge raises the bound; these amounts add up over the edges of any one path.
+    """
+
+    customers: Ints
+    keys: Floats
+    links: Floats
+    linked: Ints
+    prices: Floats
+    best_prices: Floats
+    direction: Floats
+    degrees: Ints
+    order: Ints
+    parent: Ints
+    nearest: Floats
+    reduced: Floats
+
+
+def make_rest(size: int) -> Rest:
+    def ints(length: int = size) -> Ints:
+        return np.zeros(length, dtype=np.int64)
+
+    return Rest(
+        customers=ints(),
+        keys=np.zeros((size, size)),
+        links=np.zeros((2, size)),
+        linked=ints(2),
+        prices=np.zeros(size),
+        best_prices=np.zeros(size),
+        direction=np.zeros(size),
+        degrees=ints(),
+        order=ints(),
+        parent=ints(),
+        nearest=np.zeros(size),
+        reduced=np.zeros((size, size)),
+    )
+
+
+@kernel
+def tree_bound(distances: Floats, rest: Rest, count: int) -> float:
+    """Build the cheapest tree under the prices, by Prim's method; infinity if there is none."""
+    order, parent, nearest, prices = rest.order, rest.parent, rest.nearest, rest.prices
+    bound = 0.0
+    for customer in range(count):
+        order[customer], nearest[customer], rest.degrees[customer] = customer, math.inf, 0
+        bound -= 2.0 * prices[customer]
+    # `nearest` runs parallel to `order`, whose unjoined part shrinks from the front.
+    for joined in range(1, count):
+        newest = order[joined - 1]
+        keys, price = rest.keys[newest], prices[newest]
+        best, least = joined, math.inf
+        for slot in range(joined, count):
+            customer = np.uint64(order[slot])
+            key = keys[customer] + price + prices[customer]
+            if key < nearest[slot]:
+                nearest[slot], parent[customer] = key, newest
+            if nearest[slot] < least:
+                best, least = slot, nearest[slot]
+        if least > FORBIDDEN / 2:
+            return math.inf
+        added = order[best]
+        order[best], nearest[best] = order[joined], nearest[joined]
+        order[joined], nearest[joined] = added, least
+        other = parent[added]
+        bound += distances[rest.customers[added], rest.customers[other]]
+        bound += prices[added] + prices[other]
+        rest.degrees[added] += 1
+        rest.degrees[other] += 1
+    for end in range(2):
+        best, least = 0, math.inf
+        for candidate in range(count):
+            if rest.links[end, candidate] + prices[candidate] < least:
+                best, least = candidate, rest.links[end, candidate] + prices[candidate]
+        if least > FORBIDDEN / 2:
+            return math.inf
+        rest.linked[end] = best
+        rest.degrees[best] += 1
+        bound += least
+    return bound
+
+
+@kernel
+def ascend(
+    distances: Floats, rest: Rest, count: int, rounds: int, step: float, decay: float, enough: float
+) -> float:
+    """Subgradient ascent on the prices. Leaves the best tree in place unless it is `enough`."""
+    best, is_best = -math.inf, True
+    for customer in range(count):
+        rest.direction[customer] = 0.0
+    for done in range(rounds + 1):
+        if done == rounds:
+            if is_best:
+                break
+            for customer in range(count):
+                rest.prices[customer] = rest.best_prices[customer]
+        bound = tree_bound(distances, rest, count)
+        if done == rounds or bound >= enough or is_path(rest, count):
+            return bound
+        is_best = bound > best
+        if is_best:
+            best = bound
+            for customer in range(count):
+                rest.best_prices[customer] = rest.prices[customer]
+        if done < rounds - 1:
+            for customer in range(count):
+                excess = rest.degrees[customer] - 2
+                rest.direction[customer] = 0.6 * excess + 0.4 * rest.direction[customer]
+                rest.prices[customer] += step * rest.direction[customer]
+            step *= decay
+    return best
+
+
+@kernel
+def is_path(rest: Rest, count: int) -> bool:
+    excess = 0
+    for customer in range(count):
+        excess += abs(rest.degrees[customer] - 2)
+    return excess == 0
+
+
+@kernel
+def reduce_costs(rest: Rest, count: int) -> None:
+    """An edge's priced length less the longest edge on the tree's path between its ends."""
+    order, longest = rest.order, rest.reduced
+    for joined in range(count):
+        customer = order[joined]
+        longest[customer, customer] = FORCED
+        for earlier in range(joined):
+            other = order[earlier]
+            on_path = max(longest[rest.parent[customer], other], rest.nearest[joined])
+            longest[customer, other] = longest[other, customer] = on_path
+    for customer in range(count):
+        for other in range(count):
+            priced = rest.keys[customer, other] + rest.prices[customer] + rest.prices[other]
+            rest.reduced[customer, other] = max(priced - longest[customer, other], 0.0)
+        rest.reduced[customer, customer] = FORBIDDEN
+
+
+@kernel
+def reduced_link(rest: Rest, end: int, customer: int) -> float:
+    chosen = rest.linked[end]
+    cheapest = rest.links[end, chosen] + rest.prices[chosen]
+    return rest.links[end, customer] + rest.prices[customer] - cheapest

@@ -1,0 +1,45 @@
+"""Subtour constraints, for integer and fractional points."""
+
+import numpy as np
+
+from lbmc import Constraint
+from lbmc_svrpsd.arrays import Floats
+from lbmc_svrpsd.encoding import edge_ends, edge_index
+
+_ZERO = 1e-6
+_MOST_SUBTOURS = 30
+
+
+def subtour_constraints(size: int, point: Floats) -> list[Constraint]:
+    """Violated ones: exact on integer points, and at least one for any violated fractional one."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    support = np.flatnonzero(point[:-1] > _ZERO)
+    ends, values = edge_ends(size, support), point[support]
+    count, labels = connected_components(coo_array((values, ends), (size, size)), directed=False)
+    if count > 1:
+        sides = labels == np.arange(min(count, _MOST_SUBTOURS) if count > 2 else 1)[:, None]
+    elif (values > 1 - _ZERO).all():
+        return []
+    else:
+        from lbmc_svrpsd.solvers.min_cut import light_cuts
+
+        sides = np.zeros((_MOST_SUBTOURS, size), dtype=np.bool_)
+        found = light_cuts(edge_weights(size, point), np.arange(size), np.zeros(size), sides)
+        sides = sides[:found]
+    constraints = []
+    for side in sides:
+        members = np.flatnonzero(side if 2 * side.sum() <= size else ~side)
+        low, high = np.triu_indices(len(members), 1)
+        inside = edge_index(size, members[low], members[high])
+        if point[inside].sum() > len(members) - 1 + _ZERO:
+            constraints.append(Constraint(inside, np.ones(len(inside)), upper=len(members) - 1))
+    return constraints
+
+
+def edge_weights(size: int, point: Floats) -> Floats:
+    """A point as a symmetric matrix."""
+    weights = np.zeros((size, size))
+    weights[np.triu_indices(size, 1)] = point[:-1]
+    return weights + weights.T
