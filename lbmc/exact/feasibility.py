@@ -6,7 +6,7 @@ from typing import Any
 
 from lbmc.arrays import Decision, Floats, ones_of
 from lbmc.capabilities import LazyConstraints
-from lbmc.exact.master import Master
+from lbmc.exact.master import Master, Objective
 from lbmc.exact.pool import Pool, is_violated
 from lbmc.exact.rows import Columns
 from lbmc.exact.separator import Separator
@@ -81,5 +81,5 @@ def cheapest_with_lazy_constraints(
     problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem
 ) -> Outcome:
     feasibility = Feasibility(problem)
-    master = Master(feasibility.stage, feasibility.columns, region, cost=cost)
+    master = Master(feasibility.stage, feasibility.columns, region, Objective(cost))
     return master.solve(_FirstStageOnly(feasibility, cost, region))

@@ -7,9 +7,10 @@ from lbmc.arrays import Decision, Floats, Ones, decision_from, ones_of
 from lbmc.capabilities import Twins
 from lbmc.errors import PluginError
 from lbmc.exact.feasibility import FRACTIONAL_TOLERANCE, Feasibility
-from lbmc.exact.master import Master
+from lbmc.exact.master import Master, Objective
 from lbmc.exact.oracle import Oracle
 from lbmc.exact.pool import TOLERANCE, Pool, is_violated
+from lbmc.exact.resolving import ResolvingMaster
 from lbmc.exact.rows import Columns
 from lbmc.exact.separator import Separator
 from lbmc.inequalities import Constraint, Cut
@@ -66,20 +67,13 @@ class LShaped(Separator):
         self._leads = leads
         self._suggested: tuple[float, Decision] | None = None
 
-    def solve(self) -> Outcome:
+    def solve(self, master: type[Master | ResolvingMaster] = Master) -> Outcome:
         """Search the subproblem's region, once."""
         if self._known.floor == math.inf:
             return Outcome(complete=True)
         stage, sign = self._feasibility.stage, self._costs.sign
-        master = Master(
-            stage,
-            self._columns,
-            self._subproblem,
-            cost=sign * stage.cost,
-            offset=sign * stage.offset,
-            floor=self._known.floor,
-        )
-        return master.solve(self)
+        objective = Objective(sign * stage.cost, sign * stage.offset, self._known.floor)
+        return master(stage, self._columns, self._subproblem, objective).solve(self)
 
     def begin(self) -> None:
         size, region = self._columns.size, self._subproblem

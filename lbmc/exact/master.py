@@ -1,6 +1,7 @@
 """The master problem on SCIP, whose missing rows a separator supplies as they are needed."""
 
 import math
+from dataclasses import dataclass
 
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
 
@@ -16,7 +17,6 @@ from lbmc.subproblem import (
     OPTIMALITY_TOLERANCE,
     Outcome,
     Subproblem,
-    region_constraints,
     relative_gap,
 )
 
@@ -32,18 +32,20 @@ _SETTINGS = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """`cost @ x + offset + θ`, where θ ≥ `floor`."""
+
+    cost: Floats
+    offset: float = 0.0
+    floor: float = 0.0
+
+
 class Master:
-    """Minimise `cost @ x + offset + θ` over a subproblem's region, with θ ≥ `floor`."""
+    """Minimises the objective over a subproblem's region, in one tree."""
 
     def __init__(
-        self,
-        stage: FirstStage,
-        columns: Columns,
-        subproblem: Subproblem,
-        *,
-        cost: Floats,
-        offset: float = 0.0,
-        floor: float = 0.0,
+        self, stage: FirstStage, columns: Columns, subproblem: Subproblem, objective: Objective
     ) -> None:
         self.columns = columns
         self.subproblem = subproblem
@@ -55,17 +57,16 @@ class Master:
         model.setParams(_SETTINGS)
         self.variables = [
             model.addVar(vtype="B", lb=low, ub=high, obj=value)
-            for low, high, value in zip(stage.lower, stage.upper, cost, strict=True)
+            for low, high, value in zip(stage.lower, stage.upper, objective.cost, strict=True)
         ]
-        self.variables += [model.addVar(ub=columns.size), model.addVar(lb=floor, obj=1.0)]
-        model.addObjoffset(offset)
+        self.variables += [model.addVar(ub=columns.size), model.addVar(lb=objective.floor, obj=1.0)]
+        model.addObjoffset(objective.offset)
         matrix = stage.matrix
         for row, limits in enumerate(zip(stage.row_lower, stage.row_upper, strict=True)):
             span = slice(matrix.indptr[row], matrix.indptr[row + 1])
             self._require(Constraint(matrix.indices[span], matrix.data[span], *limits))
-        self._require(columns.count_definition())
-        for limit in region_constraints(subproblem, columns.distance, columns.size):
-            self._require(columns.constraint(limit))
+        for limit in columns.region(subproblem):
+            self._require(limit)
 
     def solve(self, separator: Separator) -> Outcome:
         """Run once. An exception in the separator is raised from here, except `OutOfTime`."""
@@ -96,7 +97,7 @@ class Master:
             pass
         finally:
             model.freeProb()  # now, not when the garbage collector finds the handler's cycle
-        return _outcome(separator, handler.bound, finished, subproblem.gap)
+        return outcome_of(separator, handler.bound, finished, subproblem.gap)
 
     def _require(self, row: Constraint) -> None:
         if row.lower == -math.inf and row.upper == math.inf:
@@ -106,7 +107,7 @@ class Master:
             self.model.addCoefLinear(added, self.variables[index], value)
 
 
-def _outcome(separator: Separator, bound: float, finished: bool, gap: float) -> Outcome:
+def outcome_of(separator: Separator, bound: float, finished: bool, gap: float) -> Outcome:
     if separator.best is None:
         return Outcome(bound=bound if math.isfinite(bound) else None, complete=finished)
     cost = separator.best_cost

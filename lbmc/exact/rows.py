@@ -7,7 +7,7 @@ import numpy as np
 from lbmc.arrays import Decision, Floats
 from lbmc.errors import PluginError
 from lbmc.inequalities import Constraint, Cut
-from lbmc.subproblem import Distance, counted_mask
+from lbmc.subproblem import Distance, Subproblem, counted_mask, region_constraints
 
 
 class Columns:
@@ -27,9 +27,12 @@ class Columns:
     def point(self, x: Decision, theta: float) -> Floats:
         return np.append(x.astype(float), (x[self.counted].sum(), theta))
 
-    def count_definition(self) -> Constraint:
+    def region(self, subproblem: Subproblem) -> list[Constraint]:
+        """The definition of `count`, and the subproblem's local-branching constraints."""
         indices = np.append(np.flatnonzero(self.counted), self.count)
-        return Constraint(indices, np.where(indices == self.count, -1.0, 1.0), 0.0, 0.0)
+        count = Constraint(indices, np.where(indices == self.count, -1.0, 1.0), 0.0, 0.0)
+        limits = region_constraints(subproblem, self.distance, self.size)
+        return [count, *map(self.constraint, limits)]
 
     def constraint(self, row: Constraint) -> Constraint:
         return self._sparse(self._dense(row), 0.0, row.lower, row.upper)

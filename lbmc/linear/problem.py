@@ -17,6 +17,7 @@ from lbmc.linear.batch import Batch, make_batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.program import LinearProgram, digest
 from lbmc.linear.recourse import Recourse
+from lbmc.linear.solver import SMALL_FIRST_STAGE, AlternatingCuts
 from lbmc.linear.stages import as_first_stage, as_program, extensive_form, mean_program
 from lbmc.problem import TwoStageBinaryProblem
 from lbmc.runtime.budget import Budget
@@ -24,7 +25,6 @@ from lbmc.runtime.seeds import stream
 from lbmc.subproblem import Neighbourhood, Outcome, Subproblem
 
 _FEW_SCENARIOS = 200
-_SMALL_FIRST_STAGE = 20
 _KAPPA = 12
 _NODES, _START_NODES = 5000, 2000
 _SAMPLE_SCENARIOS, _START_SCENARIOS, _EVALUATION_SCENARIOS = 100, 40, 2000
@@ -139,8 +139,6 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
 
     def solve_exactly(self, subproblem: Subproblem) -> Outcome:
         """Branch and cut that solves integer recourse only for what survives the LP's cuts."""
-        from lbmc.linear.solver import AlternatingCuts
-
         return AlternatingCuts(self, subproblem).solve()
 
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome:
@@ -151,8 +149,6 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         self, outside: Sequence[Neighbourhood], rng: np.random.Generator, budget: Budget
     ) -> Decision | None:
         """The best decision if recourse had no integrality, over few scenarios."""
-        from lbmc.linear.solver import AlternatingCuts
-
         region = Subproblem(
             scenarios=None if self._has_few_scenarios() else self.sample(rng, _START_SCENARIOS),
             outside=tuple(outside),
@@ -163,17 +159,18 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
 
     def search_defaults(self) -> Mapping[str, Any]:
         """Few and large subproblems: each costs many LPs, and each solution a MIP a scenario."""
-        size = self.variable_count
         defaults = {
-            "kappa": max(size, self.distance().minimum) if size <= _SMALL_FIRST_STAGE else _KAPPA,
+            "kappa": _KAPPA,
             "scenarios": _SAMPLE_SCENARIOS,
             "evaluation_scenarios": _EVALUATION_SCENARIOS,
             "node_limit": _NODES,
             "patience": 4,
         }
+        if self.variable_count <= SMALL_FIRST_STAGE:  # one neighbourhood can hold it all
+            defaults.update(kappa=SMALL_FIRST_STAGE, levels=1)
         if self._has_few_scenarios():
             # One phase at a time, which shares its scenarios out among the workers.
-            return {**defaults, "recourse": "exact", "round_size": 1}
+            return {**defaults, "recourse": "exact", "round_size": 1, "levels": 1}
         return {**defaults, "recourse": "sampled", "round_size": 2}
 
     def fingerprint(self) -> str:

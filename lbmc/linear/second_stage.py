@@ -15,9 +15,6 @@ from lbmc.solvers.highs import Status, new_model, run_lp, run_mip, set_options
 _WHOLE = 1e-9
 _SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
 
-# Second stages are many and small, and most of what HiGHS does at the root costs more than it saves.
-_MIP_OPTIONS: dict[str, Any] = {}
-
 
 class Relaxation:
     """One HiGHS model that goes from scenario to scenario, each starting from the last basis."""
@@ -86,7 +83,8 @@ def solve_exactly(program: LinearProgram, sign: float, x: Floats, budget: Budget
     if value == math.inf or relaxation.is_whole(program):
         return value
     highs = _model(program, sign, x, x, integer=True)
-    set_options(highs, **_MIP_OPTIONS)
+    # This heuristic takes a fixed time, which is longer than many second stages need in all.
+    set_options(highs, mip_heuristic_run_feasibility_jump=False)
     status = run_mip(highs, budget)
     if status == Status.kInfeasible:
         return math.inf

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,11 +9,15 @@ from lbmc.arrays import decision_from
 from lbmc.costs import Costs
 from lbmc.exact.feasibility import Feasibility
 from lbmc.exact.l_shaped import Knowledge, LShaped
+from lbmc.exact.resolving import ResolvingMaster
 from lbmc.linear.oracle import LinearOracle
 from lbmc.subproblem import Outcome, Subproblem
 
 if TYPE_CHECKING:
     from lbmc.linear.problem import LinearRecourseProblem
+
+SMALL_FIRST_STAGE = 20
+"""Up to this many variables, the master problem is cheap beside the recourse."""
 
 _SHARE_FOR_THE_RELAXATION = 0.6
 
@@ -63,11 +66,22 @@ class AlternatingCuts:
         known.values.clear()
         leads = [decision_from(ones, size) for _, ones in ranked]
         outcome = LShaped(self._feasibility, known, self._subproblem, leads).solve()
-        bounds = [bound for bound in (relaxed.bound, outcome.bound) if bound is not None]
-        if not bounds or (outcome.complete and outcome.decision is None):
-            return outcome
-        best = math.inf if outcome.objective is None else outcome.objective
-        return replace(outcome, bound=min(max(bounds), best))
+        return _with_bound(outcome, relaxed.bound)
 
     def _search(self, subproblem: Subproblem) -> Outcome:
-        return LShaped(self._feasibility, self._known, subproblem).solve()
+        first = Outcome()
+        if self._feasibility.columns.size > SMALL_FIRST_STAGE:
+            first = LShaped(self._feasibility, self._known, subproblem).solve(ResolvingMaster)
+            if first.complete or subproblem.budget.expired():
+                return first
+        return _with_bound(LShaped(self._feasibility, self._known, subproblem).solve(), first.bound)
+
+
+def _with_bound(outcome: Outcome, bound: float | None) -> Outcome:
+    """The outcome with the better of its own bound and an earlier one."""
+    if bound is None or (outcome.complete and outcome.decision is None):
+        return outcome
+    bound = bound if outcome.bound is None else max(bound, outcome.bound)
+    return replace(
+        outcome, bound=bound if outcome.objective is None else min(bound, outcome.objective)
+    )

@@ -22,7 +22,7 @@ def cheapest_decision(problem: TwoStageBinaryProblem, cost: Floats, region: Subp
 
 
 def _cheapest_on_highs(problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem) -> Outcome:
-    from lbmc.solvers.highs import Status, has_solution, new_model, run_mip, set_options
+    from lbmc.solvers.highs import Status, add_row, has_solution, new_model, run_mip, set_options
 
     stage = first_stage_of(problem)
     size = len(cost)
@@ -34,8 +34,7 @@ def _cheapest_on_highs(problem: TwoStageBinaryProblem, cost: Floats, region: Sub
         np.ones(size, dtype=bool),
     )
     for row in region_constraints(region, problem.distance(), size):
-        indices = np.asarray(row.indices, dtype=np.int32)
-        highs.addRow(row.lower, row.upper, len(indices), indices, row.coefficients)
+        add_row(highs, row)
     set_options(highs, mip_rel_gap=float(region.gap))
     if region.node_limit is not None:
         set_options(highs, mip_max_nodes=int(region.node_limit))

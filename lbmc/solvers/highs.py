@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from lbmc.arrays import Floats
 from lbmc.errors import InputError
+from lbmc.inequalities import Constraint
 from lbmc.runtime.budget import Budget
 
 Status = highspy.HighsModelStatus
@@ -44,6 +45,11 @@ def new_model(
     return highs
 
 
+def add_row(highs: Any, row: Constraint) -> None:
+    indices = np.asarray(row.indices, dtype=np.int32)
+    highs.addRow(row.lower, row.upper, len(indices), indices, row.coefficients)
+
+
 def set_options(highs: Any, **options: Any) -> None:
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -51,7 +57,7 @@ def set_options(highs: Any, **options: Any) -> None:
 
 
 def run_mip(highs: Any, budget: Budget) -> Any:
-    """Solve a new model until done or until the budget expires, and return the model status."""
+    """Solve until done or until the budget expires, and return the model status."""
     set_options(highs, time_limit=budget.remaining())
     return _run_polling(highs, highs.cbMipInterrupt, budget)
 
