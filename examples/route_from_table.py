@@ -15,14 +15,14 @@ CUSTOMERS, HISTORY = INSTANCES / "customers.csv", INSTANCES / "history.csv"
 
 def main() -> None:
     # Whole past days are the scenarios, so a busy day is busy for everyone.
-    problem = SVRPSD.from_file(CUSTOMERS, history=HISTORY, capacity=150)
+    problem = SVRPSD.from_file(CUSTOMERS, history=HISTORY, capacity=100)
     result = lbmc.solve(problem)
     print(result.summary())
 
     # What would the same route cost if the driver refilled before running short?
     for policy in ("detour", "restocking"):
         independent = SVRPSD.from_file(
-            CUSTOMERS, history=HISTORY, capacity=150, distribution="empirical", policy=policy
+            CUSTOMERS, history=HISTORY, capacity=100, distribution="empirical", policy=policy
         )
         cost = lbmc.evaluate(independent, result.solution).objective
         print(f"With independent demands and the {policy} policy: {cost:.3f} km")

@@ -53,29 +53,28 @@ def costs(arguments: argparse.Namespace) -> Rows:
 
 
 def tsplib(arguments: argparse.Namespace) -> Rows:
-    """The default search on files with no demands."""
-    yield "instance", "published optimum", "found", "seconds", "CPU seconds"
+    """The default search on files with no demands, for 10 s on one worker."""
+    yield "instance", "published optimum", "found", "CPU seconds"
     for name, optimum in TSPLIB_OPTIMA.items():
-        result, *times = _solve(SVRPSD.from_file(arguments.data / "tsplib" / f"{name}.tsp"))
-        yield name, optimum, f"{result.objective:g}", *times, result.objective == optimum
+        result, cpu = _solve(SVRPSD.from_file(arguments.data / "tsplib" / f"{name}.tsp"))
+        yield name, optimum, f"{result.objective:g}", cpu, result.objective == optimum
 
 
 def cvrplib(arguments: argparse.Namespace) -> Rows:
-    """The default search with Poisson demands, for at most 10 s."""
+    """The default search with Poisson demands, for 10 s on one worker."""
     yield (
         "instance",
         "policy",
         "expected cost",
         "saving over shortest tour",
-        "seconds",
         "CPU seconds",
     )
     for path in sorted((arguments.data / "cvrplib").glob("*.vrp")):
         for policy in ("detour", "restocking"):
-            result, *times = _solve(SVRPSD.from_file(path, distribution="poisson", policy=policy))
+            result, cpu = _solve(SVRPSD.from_file(path, distribution="poisson", policy=policy))
             saving = result.details["saving"]["fraction"]
             passed = result.evaluation == "exact" and saving > -1e-9
-            yield path.stem, policy, f"{result.objective:.3f}", f"{saving:z.1%}", *times, passed
+            yield path.stem, policy, f"{result.objective:.3f}", f"{saving:z.1%}", cpu, passed
 
 
 def restocking(arguments: argparse.Namespace) -> Rows:
@@ -143,11 +142,11 @@ def _cost(route: Sequence[int], **options: Any) -> float:
     return result.objective
 
 
-def _solve(problem: SVRPSD) -> tuple[Any, str, str]:
+def _solve(problem: SVRPSD) -> tuple[Any, str]:
     problem.prepare()
     began = time.process_time()
     result = lbmc.solve(problem, time_limit=10, workers=1)
-    return result, f"{result.seconds:.1f}", f"{time.process_time() - began:.1f}"
+    return result, f"{time.process_time() - began:.1f}"
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {

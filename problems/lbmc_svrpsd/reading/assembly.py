@@ -36,10 +36,10 @@ def read_site(path: Path, options: Options) -> Site:
     """A workbook by its ending; a TSPLIB file by its ending or its keywords; else a table."""
     suffix = path.suffix.lower()
     if suffix in WORKBOOK_SUFFIXES:
-        return read_customers(tables_of(path, "", options, MOST_ROWS), path.stem, options)
+        return read_customers(tables_of(path, "", options, MOST_ROWS), path.name, options)
     text = decoded(path, options.encoding)
     if suffix not in (".vrp", ".tsp") and not _TSPLIB_LINE.search(text):
-        return read_customers([text_table(path, text, options, MOST_ROWS)], path.stem, options)
+        return read_customers([text_table(path, text, options, MOST_ROWS)], path.name, options)
     if options.depot is not None or options.sheet is not None:
         raise InputError(f"{path}: --depot and --sheet apply to tables, not to TSPLIB files")
     if not text.strip():

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -22,6 +23,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\x1a"))
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "stddev", "std"}
 _CELLS_FOR_EVIDENCE = 50_000
+# By decimal mark: after these swaps, `float` reads a cell rightly or not at all.
+_FOR_FLOAT = {".": {}, ",": str.maketrans(",.", ".,"), None: str.maketrans(".", ",")}
 
 
 class Row(NamedTuple):
@@ -97,11 +100,12 @@ class Table:
         self, row: Row, columns: Sequence[int], whats: Sequence[str], blank: float | None = None
     ) -> Floats:
         """`number` for many cells of a row, in one step where all are plain."""
-        if self._mark == "." or all(isinstance(cell, float) for cell in row.cells[1:]):
-            try:
-                values = np.array([row.cells[column] for column in columns], dtype=float)
-            except (ValueError, IndexError):
-                values = np.array([np.nan])
+        swaps = _FOR_FLOAT[self._mark]
+        with suppress(ValueError, IndexError):
+            chosen = [row.cells[column] for column in columns]
+            if swaps:
+                chosen = [c.translate(swaps) if isinstance(c, str) else c for c in chosen]
+            values = np.array(chosen, dtype=float)
             if ((values >= 0) & (values <= LARGEST_VALUE)).all():
                 return values
         cells = zip(columns, whats, strict=True)

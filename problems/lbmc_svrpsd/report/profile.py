@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from lbmc_svrpsd import restocking
-from lbmc_svrpsd.arrays import Floats, Ints, Route
+from lbmc_svrpsd.arrays import Floats, Route
 from lbmc_svrpsd.demands import HistoryDemands, return_trips
 from lbmc_svrpsd.demands.marginals import Atoms
 from lbmc_svrpsd.instance import Instance
@@ -102,7 +101,9 @@ def _on_grid(instance: Instance, route: Route, thresholds: Floats) -> Profile | 
     grid = instance.grid
     if grid.accuracy != "exact":
         return None
-    loads, failures, never = _forward_pass(
+    from lbmc_svrpsd.load_kernels import forward_pass
+
+    loads, failures, never = forward_pass(
         np.rint(np.concatenate([stop.values for stop in atoms]) / grid.step).astype(np.int64),
         np.concatenate([stop.probabilities for stop in atoms]),
         np.cumsum([0, *(len(stop.values) for stop in atoms)], dtype=np.int64),
@@ -114,35 +115,3 @@ def _on_grid(instance: Instance, route: Route, thresholds: Floats) -> Profile | 
         failure=Figure(np.minimum(failures, 1.0)),
         any_failure=Figure(max(1 - never, 0.0)),
     )
-
-
-@njit(cache=True, nogil=True)
-def _forward_pass(
-    demands: Ints, chances: Floats, starts: Ints, thresholds: Ints, cells: int
-) -> tuple[Floats, Floats, float]:
-    loads, failures = np.zeros(len(thresholds)), np.zeros(len(thresholds))
-    # The chance of each load: on days with no failure yet, and on the others.
-    clean, failed = np.zeros(cells + 1), np.zeros(cells + 1)
-    clean[cells] = 1.0
-    for stop in range(len(thresholds)):
-        clean_before, failed_before = clean, failed
-        clean, failed = np.zeros(cells + 1), np.zeros(cells + 1)
-        for load in range(cells + 1):
-            either = clean_before[load] + failed_before[load]
-            if either < 1e-16:
-                continue
-            for entry in range(starts[stop], starts[stop + 1]):
-                left = load - demands[entry]
-                if left >= 0:
-                    clean[left] += chances[entry] * clean_before[load]
-                    failed[left] += chances[entry] * failed_before[load]
-                else:
-                    failed[left % cells] += chances[entry] * either
-                    failures[stop] += chances[entry] * either
-        for load in range(cells, -1, -1):
-            loads[stop] += load * (clean[load] + failed[load])
-            if load < min(thresholds[stop], cells):
-                clean[cells] += clean[load]
-                failed[cells] += failed[load]
-                clean[load] = failed[load] = 0.0
-    return loads, failures, clean.sum()
