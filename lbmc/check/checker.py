@@ -157,7 +157,7 @@ def _crash(problem: Any, method: str, error: Exception) -> Finding:
     for frame, line in traceback.walk_tb(error.__traceback__):
         code = frame.f_code
         if frame.f_locals.get("self") is problem:
-            if not place and not code.co_name.startswith("_"):
+            if not place and code.co_name[0].isalpha():
                 method = code.co_name
             place = f"{Path(code.co_filename).name}, line {line}"
     mend = f"correct {place}" if place else f"make {method} take and return what lbmc documents"

@@ -1,6 +1,6 @@
 """Checks that a problem's other views of its distribution agree with `sample` and `recourse`.
 
-They are statistical, and so wide that a true plug-in fails about once in a million runs.
+They are statistical, and allow six standard errors and events too rare for the sample.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 from lbmc.arrays import Decision, Floats, Scenarios
 from lbmc.check.bench import Bench, Failure, describe, exceeds
 from lbmc.check.parts import same
+from lbmc.runtime.budget import active_budget
 
 _CHUNK = 256
 _MOST_CHUNKS = 128
@@ -22,18 +23,27 @@ _UNSEEN = 15.0
 
 def check_expected_recourse(bench: Bench) -> None:
     for x in bench.some(bench.decisions[:8]):
-        exact = bench.recourse(x, None)
-        values = _simulate(bench, x, lambda rng: bench.costs.sample(rng, _CHUNK))
-        if math.isinf(exact):
-            continue  # the infeasible scenario may be too rare to meet
-        mean = float(values.mean())
-        doubt = 0.0 if math.isinf(mean) else float(_doubt(values, abs(bench.total(x, None))))
-        if exceeds(mean - doubt, exact) or exceeds(exact, mean + doubt):
-            raise Failure(
-                f"is {bench.shown(exact)} for {describe(x)}, but recourse() averages "
-                f"{bench.shown(mean)} over {len(values)} sampled scenarios",
-                "make it the mean of recourse() under sample(), without the first-stage cost",
-            )
+        # An infeasible scenario may be too rare to meet.
+        if bench.recourse(x, None) == math.inf or _disagreement(bench, x, _MOST_CHUNKS) is None:
+            continue
+        # So may a costly one: look much harder before calling it a fault.
+        bench.patience = active_budget().at_most(active_budget().remaining() / 2)
+        if (message := _disagreement(bench, x, 16 * _MOST_CHUNKS)) is not None:
+            mend = "make it the mean of recourse() under sample(), without the first-stage cost"
+            raise Failure(message, mend)
+
+
+def _disagreement(bench: Bench, x: Decision, chunks: int) -> str | None:
+    exact = bench.recourse(x, None)
+    values = _simulate(bench, x, lambda rng: bench.costs.sample(rng, _CHUNK), chunks=chunks)
+    mean = float(values.mean())
+    doubt = 0.0 if math.isinf(mean) else float(_doubt(values, abs(bench.total(x, None))))
+    if exceeds(mean - doubt, exact) or exceeds(exact, mean + doubt):
+        return (
+            f"is {bench.shown(exact)} for {describe(x)}, but recourse() averages "
+            f"{bench.shown(mean)} over {len(values)} sampled scenarios"
+        )
+    return None
 
 
 def check_mean_scenario(bench: Bench) -> None:
@@ -49,7 +59,7 @@ def check_mean_scenario(bench: Bench) -> None:
         stated = np.asarray(mean[0], dtype=float)
         doubt = _doubt(drawn, np.abs(stated)) + 1e-9
         # A value that never varied may have a rare outcome of any size.
-        varied = (np.ptp(drawn, axis=0) > 0) | (np.ptp(drawn) == 0)
+        varied = np.ptp(drawn, axis=0) > 0
         if (varied & (np.abs(drawn.mean(axis=0) - stated) > doubt)).any():
             raise Failure("is not the mean of what sample() draws", "set each value to its mean")
 

@@ -5,6 +5,7 @@ from typing import Any
 from lbmc.capabilities import ExactSolver, RecourseBound, ScenarioModel
 from lbmc.costs import Costs
 from lbmc.errors import InputError
+from lbmc.runtime.budget import Budget, spending
 from lbmc.runtime.seeds import stream
 from lbmc.saa.options import Options
 from lbmc.solvers.neighbours import MOST_ENUMERATED
@@ -12,11 +13,14 @@ from lbmc.solvers.neighbours import MOST_ENUMERATED
 PRACTICAL_VARIABLES = 10_000
 """Of an extensive form that `auto` gives to mpi-sppy."""
 
-PRACTICAL_INTEGERS = 200
+PRACTICAL_INTEGERS = 100
 """Second-stage integer variables of such an extensive form."""
 
 _MOST_VARIABLES = 2_000_000
 """Pyomo needs about a kilobyte for each."""
+
+_MOST_FIRST_STAGE_VARIABLES = 20_000
+"""Beyond this, even the one model that the choice looks at may take minutes to build."""
 
 
 def bounds_as_it_goes(problem: Any) -> bool:
@@ -32,14 +36,14 @@ def choose_backend(problem: Any, options: Options, scenarios: int) -> str:
     needed = asked or not oracle_can
     most = _MOST_VARIABLES if needed else PRACTICAL_VARIABLES
     # The first stage alone may settle it, and then no model is built.
-    variables, integers = problem.variable_count, 0
-    if variables * scenarios <= most:
-        variables, integers = _scenario_size(problem)
-    if variables * scenarios <= most and (needed or integers * scenarios <= PRACTICAL_INTEGERS):
-        return "mpisppy"
+    if problem.variable_count <= min(most / scenarios, _MOST_FIRST_STAGE_VARIABLES):
+        with spending(Budget()):
+            variables, integers = _scenario_size(problem)
+        if variables * scenarios <= most and (needed or integers * scenarios <= PRACTICAL_INTEGERS):
+            return "mpisppy"
     if asked:
         raise InputError(
-            f"an extensive form of {scenarios} scenarios would have over {most:,} variables: "
+            f"the extensive form of a batch of {scenarios} is too large to build: "
             "use fewer scenarios, or the oracle back end"
         )
     return "oracle"

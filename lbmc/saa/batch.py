@@ -20,7 +20,8 @@ from lbmc.solvers.choice import solve_subproblem
 from lbmc.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
 
 _ATTEMPTS = 4
-_ROUNDING = 1e-9
+_ROUNDING = 1e-8
+"""Values this close, relatively, differ only by a solver's rounding or its margin for it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,8 +102,10 @@ def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
             outcome = batch.solve(task.options.solver_gap, window)
             if outcome.complete or _has_bound(outcome) or budget.expired():
                 break
-    bound = _checked_bound(outcome, cost)
-    incumbent = cost if outcome.objective is None else min(outcome.objective, cost)
+    incumbent = cost
+    if outcome.objective is not None and _is_below(outcome.objective, cost):
+        incumbent = float(outcome.objective)
+    bound = _checked_bound(outcome, incumbent)
     return BatchRecord(
         cost=cost,
         variance=float(totals.var(ddof=1)) if len(totals) > 1 else 0.0,
@@ -128,14 +131,18 @@ def _has_bound(outcome: Outcome) -> bool:
 
 
 def _checked_bound(outcome: Outcome, cost: float) -> float | None:
-    """The proven bound, which the candidate's own cost on the batch can never be below."""
+    """The proven bound, which the least `cost` seen on the batch can never be below."""
     scale = max(abs(cost), 1.0)
     bound = math.inf if outcome.complete and outcome.decision is None else outcome.bound
     if bound is None or not bound > -math.inf:
         return None
     if bound - cost > 10 * OPTIMALITY_TOLERANCE * scale:
         raise PluginError(
-            "the candidate beats the proven bound of a batch, so one of the problem's bounds, "
+            "a solution beats the proven bound of a batch, so one of the problem's bounds, "
             "cuts or models is invalid; `lbmc check` can tell which"
         )
-    return cost if bound > cost - _ROUNDING * abs(cost) else float(bound)
+    return float(bound) if _is_below(bound, cost) else cost
+
+
+def _is_below(value: float, cost: float) -> bool:
+    return value < cost - _ROUNDING * abs(cost)

@@ -1,7 +1,6 @@
 """Solves a Pyomo model within a budget, and tells the proven bound from the incumbent."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from lbmc.errors import InputError, PluginError
 from lbmc.runtime.budget import Budget
-from lbmc.solvers.highs import Status, has_solution, new_model, run_mip, set_options
+from lbmc.saa.highs_job import Job, Solved, finite, run_job
 
 _OPTION_NAMES = {  # of the relative gap and the thread count, by a part of the solver's name
     "highs": ("mip_rel_gap", "threads"),
@@ -26,15 +25,6 @@ _OPTION_NAMES = {  # of the relative gap and the thread count, by a part of the 
 }
 
 
-@dataclass(frozen=True)
-class Solved:
-    """In costs. The model's variables hold the incumbent, if there is one."""
-
-    cost: float | None = None
-    bound: float | None = None
-    complete: bool = False
-
-
 def require_solver(name: str) -> None:
     with LoggingIntercept(module="pyomo"):
         if not pyo.SolverFactory(name).available(exception_flag=False):
@@ -42,7 +32,7 @@ def require_solver(name: str) -> None:
 
 
 def solve_model(model: Any, solver: str | None, gap: float, budget: Budget) -> Solved:
-    """Complete with no cost means infeasible. Values that the variables hold serve as a start."""
+    """The values that the variables hold serve as a start, and give way to the incumbent."""
     if budget.expired():
         return Solved()
     if solver in (None, "highs"):
@@ -63,34 +53,28 @@ def _on_highs(model: Any, gap: float, budget: Budget) -> Solved:
     if not columns:
         return Solved(offset, offset, complete=True)
     lower, upper = np.array([column.bounds for column in columns], dtype=float).T
-    integer = np.array([column.is_integer() for column in columns])
     side, rhs = np.array([row.bound_type for row in form.rows]), np.asarray(form.rhs, dtype=float)
-    highs = new_model(
-        form.c.toarray()[0],
-        (np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)),
-        form.A.tocsr(),
-        (np.where(side <= 0, rhs, -np.inf), np.where(side >= 0, rhs, np.inf)),
-        integer if integer.any() else None,
+    job = Job(
+        cost=form.c.toarray()[0],
+        offset=offset,
+        bounds=(
+            np.where(np.isnan(lower), -np.inf, lower),
+            np.where(np.isnan(upper), np.inf, upper),
+        ),
+        matrix=form.A.tocsr(),
+        row_bounds=(np.where(side <= 0, rhs, -np.inf), np.where(side >= 0, rhs, np.inf)),
+        integer=np.array([column.is_integer() for column in columns]),
+        start=np.array([column.value for column in columns], dtype=float),
+        gap=gap,
+        budget=budget,
     )
-    highs.changeObjectiveOffset(offset)
-    set_options(highs, mip_rel_gap=gap)
-    start = np.array([column.value for column in columns], dtype=float)
-    if integer.any() and not np.isnan(start).any():
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-
-    status = run_mip(highs, budget)
-    if status == Status.kUnbounded:
+    solved = run_job(job)
+    if solved.cost == -math.inf:
         raise PluginError("scenario_model() is unbounded")
-    if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-        return Solved(complete=True)
-    complete, info, cost = status == Status.kOptimal, highs.getInfo(), None
-    if has_solution(highs):
-        cost = info.objective_function_value
-        for column, value in zip(columns, highs.getSolution().col_value, strict=True):
+    if solved.values is not None:
+        for column, value in zip(columns, solved.values.tolist(), strict=True):
             column.set_value(value, skip_validation=True)
-    if not integer.any():
-        return Solved(cost, cost if complete else None, complete)
-    return Solved(cost, _finite(info.mip_dual_bound) if info.valid else None, complete)
+    return solved
 
 
 def _through_pyomo(model: Any, name: str, gap: float, budget: Budget) -> Solved:
@@ -109,7 +93,7 @@ def _through_pyomo(model: Any, name: str, gap: float, budget: Budget) -> Solved:
         return Solved(complete=True)
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     sign = 1.0 if objective.is_minimizing() else -1.0
-    bound = _finite(results.problem.lower_bound if sign > 0 else results.problem.upper_bound)
+    bound = finite(results.problem.lower_bound if sign > 0 else results.problem.upper_bound)
     cost = None
     if len(results.solution):
         with LoggingIntercept(module="pyomo"):  # it warns when it loads from a solve cut short
@@ -117,8 +101,3 @@ def _through_pyomo(model: Any, name: str, gap: float, budget: Budget) -> Solved:
         cost = sign * pyo.value(objective)
     complete = condition == TerminationCondition.optimal
     return Solved(cost, None if bound is None else sign * bound, complete)
-
-
-def _finite(bound: float | None) -> float | None:
-    # Solvers write infinity as 1e20 or more.
-    return bound if bound is not None and abs(bound) < 1e19 else None
