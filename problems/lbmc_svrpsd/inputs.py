@@ -123,6 +123,7 @@ class RouteInputs:
     ) -> str:
         """The text of a random `.vrp` file with normal demands.
 
+        seed: The source of all randomness.
         customers: How many, not counting the depot.
         fill: The total mean demand divided by the capacity.
         cv: Each standard deviation as a share of its mean.

@@ -110,6 +110,8 @@ def test_wide_normals_are_cut_off_at_zero(capacity, fixed):
     ]
     problem = on_a_line(3, mean=[fixed, 5, 2], stddev=[0, 6, 4], capacity=capacity)
     assert recourse_of(problem) == pytest.approx(np.diff(trips, prepend=0) @ [2, 4, 6], rel=1e-7)
+    chance = problem.instance.demands.overflow_chance(capacity)
+    assert chance == pytest.approx(over_both(capacity - fixed), abs=1e-7)
 
 
 @pytest.mark.parametrize("capacity", [9, 150])

@@ -74,9 +74,14 @@ class CutNormalDemands(NormalFamily):
         total, reach = self.mean.sum(), REACH * math.sqrt((self.scale**2).sum())
         if total - reach > capacity:
             return 1.0
-        if total + reach > 2 * capacity or not self.has_exact_trips(capacity):
+        # A larger vehicle that starts with this one's load fails as often, but at most once.
+        larger = max(capacity, total + reach - capacity)
+        demands = self
+        if larger > capacity:
+            demands = CutNormalDemands(np.r_[larger - capacity, self.location[1:]], self.scale)
+        if not demands.has_exact_trips(larger):
             return None
-        return float(self.expected_trips(np.arange(1, len(self.mean)), capacity)[-1])
+        return min(float(demands.expected_trips(np.arange(len(self.mean)), larger)[-1]), 1.0)
 
     def _term_count(self, capacity: float) -> int:
         """Enough terms to resolve the narrowest total that comes near the capacity."""

@@ -30,7 +30,7 @@ def route_details(
     ]
     if math.isfinite(instance.capacity):
         chance = profile.any_failure
-        text = f"{chance.text('.1%')} of at least one in a day"
+        text = f"{chance.text('.2%')} of at least one in a day"
         details.append(Detail("failure_chance", chance.to_dict(), "Chance of failure", text))
         if profile.thresholds is not None:
             details.append(_thresholds(instance, labels, profile.thresholds))
