@@ -22,7 +22,8 @@ class Finding:
 class CheckReport:
     """True if no check failed.
 
-    The checks ran on `decisions` feasible decisions; `exhaustive` says that there are no others.
+    Each check tried as many of `decisions` feasible decisions as its time allowed. `exhaustive`
+    says that there are no others.
     """
 
     findings: Sequence[Finding]
@@ -56,7 +57,7 @@ class CheckReport:
         statuses = [finding.status for finding in self.findings]
         counts = ", ".join(f"{statuses.count(s)} {s}" for s in ("passed", "failed", "skipped"))
         scope = f"{'all ' * self.exhaustive}{self.decisions} feasible decisions"
-        return f"{table(rows)}\n\n{counts}; drawing on {scope}."
+        return f"{table(rows)}\n\n{counts}; on {scope}, as far as time allowed."
 
     def to_dict(self) -> dict[str, Any]:
         """The report as `--json` prints it."""

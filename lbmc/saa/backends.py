@@ -20,7 +20,10 @@ _MOST_VARIABLES = 2_000_000
 """Pyomo needs about a kilobyte for each."""
 
 _MOST_FIRST_STAGE_VARIABLES = 20_000
-"""Beyond this, even the one model that the choice looks at may take minutes to build."""
+"""Beyond this, even a model that the choice looks at may take minutes to build."""
+
+_PROBES = 8
+"""Models differ in size between scenarios; the largest of so many stands for all."""
 
 
 def bounds_as_it_goes(problem: Any) -> bool:
@@ -37,10 +40,15 @@ def choose_backend(problem: Any, options: Options, scenarios: int) -> str:
     most = _MOST_VARIABLES if needed else PRACTICAL_VARIABLES
     # The first stage alone may settle it, and then no model is built.
     if problem.variable_count <= min(most / scenarios, _MOST_FIRST_STAGE_VARIABLES):
+        probes = Costs(problem).sample(stream(0, "saa size"), 1 if needed else _PROBES)
+        sizes = (_size(problem, probes[index]) for index in range(len(probes)))
         with spending(Budget()):
-            variables, integers = _scenario_size(problem)
-        if variables * scenarios <= most and (needed or integers * scenarios <= PRACTICAL_INTEGERS):
-            return "mpisppy"
+            if all(
+                variables * scenarios <= most
+                and (needed or integers * scenarios <= PRACTICAL_INTEGERS)
+                for variables, integers in sizes
+            ):
+                return "mpisppy"
     if asked:
         raise InputError(
             f"the extensive form of a batch of {scenarios} is too large to build: "
@@ -49,11 +57,11 @@ def choose_backend(problem: Any, options: Options, scenarios: int) -> str:
     return "oracle"
 
 
-def _scenario_size(problem: Any) -> tuple[int, int]:
+def _size(problem: Any, scenario: Any) -> tuple[int, int]:
     """The variables of one scenario's model, and the integer ones of its second stage."""
     import pyomo.environ as pyo
 
-    model, shared = problem.scenario_model(Costs(problem).sample(stream(0, "saa size"), 1)[0])
+    model, shared = problem.scenario_model(scenario)
     first_stage = {id(variable) for variable in shared}
     variables = list(model.component_data_objects(pyo.Var))
     return len(variables), sum(v.is_integer() and id(v) not in first_stage for v in variables)

@@ -1,0 +1,207 @@
+import itertools
+import os
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy import stats
+
+import lbmc
+from lbmc.runtime.seeds import stream
+from lbmc.saa.backends import choose_backend
+from lbmc.saa.bridge import ModelBatch, scenario_creator
+from lbmc.saa.mpisppy_import import import_quietly
+from lbmc.saa.options import Options
+from lbmc_svrpsd import SVRPSD
+from lbmc_svrpsd.demands import NormalDemands
+from lbmc_svrpsd.encoding import decision_of
+from lbmc_svrpsd.instance import Instance
+from saa_problems import ModelledKnapsack, ranked, routing
+from toys import Knapsack
+
+SMALL = {"batches": 3, "scenarios": 8, "workers": 1}
+
+
+def figures(result):
+    return [*vars(result.lower).values(), *vars(result.upper).values(), result.gap.upper_limit]
+
+
+@pytest.mark.parametrize(
+    ("problem", "solution", "options"),
+    [
+        (ModelledKnapsack(6), [1, 1, 0, 0, 0, 0], {"sampling": "latin-hypercube"}),
+        (ModelledKnapsack(6, maximize=True), [1, 1, 0, 0, 0, 0], {"scenarios": 1}),
+        (routing(6), {"route": [1, 2, 3, 4, 5]}, {"scenarios": 4}),
+        (routing(5, seed=1, fill=2.5), {"route": [4, 2, 3, 1]}, {"scenarios": 3}),
+    ],
+)
+def test_both_back_ends_give_the_same_figures(problem, solution, options):
+    oracle, mpisppy = (
+        lbmc.estimate_gap(problem, solution, backend=backend, **SMALL | options)
+        for backend in ("oracle", "mpisppy")
+    )
+    assert (oracle.backend, mpisppy.backend) == ("oracle", "mpisppy")
+    assert oracle.gap.mean > 0
+    assert figures(mpisppy) == pytest.approx(figures(oracle), rel=0, abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["appsi_highs", "scip_direct"])
+@pytest.mark.parametrize("maximize", [False, True])
+def test_another_pyomo_solver_can_be_named(solver, maximize):
+    problem, x = ModelledKnapsack(5, maximize=maximize), [1, 1, 0, 0, 0]
+    named = lbmc.estimate_gap(problem, x, mip_solver=solver, time_limit=1000, **SMALL)
+    assert figures(named) == pytest.approx(figures(lbmc.estimate_gap(problem, x, **SMALL)))
+
+
+def test_a_solver_that_is_not_there_is_named(capfd):
+    with pytest.raises(lbmc.InputError, match="'nonesuch' is no Pyomo solver"):
+        lbmc.estimate_gap(ModelledKnapsack(4), mip_solver="nonesuch")
+    assert capfd.readouterr() == ("", "")
+
+
+def test_an_extensive_form_that_stops_early_counts_with_its_dual_bound():
+    problem, x = ModelledKnapsack(14), [1, 1, 1] + [0] * 11
+    closed, loose = (
+        lbmc.estimate_gap(problem, x, backend="mpisppy", batch_gap=gap, **SMALL) for gap in (0, 0.5)
+    )
+    assert loose.stopped_early > 0
+    assert loose.lower.mean < closed.lower.mean
+    assert all(
+        a.bound <= b.bound + 1e-9 for a, b in zip(loose.batches, closed.batches, strict=True)
+    )
+
+
+def test_a_large_extensive_form_gets_the_same_answer_from_its_own_process(monkeypatch):
+    problem, x = ModelledKnapsack(6, maximize=True), [1, 1, 0, 0, 0, 0]
+    here = lbmc.estimate_gap(problem, x, **SMALL | {"batches": 2})
+    monkeypatch.setattr("lbmc.saa.highs_job.MOST_COLUMNS_IN_PROCESS", 10)
+    assert lbmc.estimate_gap(problem, x, **SMALL | {"batches": 2}).batches == here.batches
+
+
+def test_mpisppy_sees_a_candidate_that_is_infeasible_in_a_scenario():
+    class Strict(Knapsack):
+        def scenario_model(self, scenario):
+            model, take = ModelledKnapsack.scenario_model(self, scenario)
+            model.no_excess = pyo.Constraint(expr=model.excess <= 0)
+            return model, take
+
+    with pytest.raises(lbmc.InputError, match="infeasible in"):
+        lbmc.estimate_gap(Strict(4), [1, 1, 0, 0], backend="mpisppy", **SMALL)
+
+
+def test_mpisppys_own_interval_agrees_once_it_uses_the_sample_deviation(monkeypatch):
+    problem = ModelledKnapsack(5)
+    x = ranked(problem)[4]
+    ours = lbmc.estimate_gap(problem, x, backend="mpisppy", **SMALL)
+    drawn = np.vstack([problem.sample(stream(0, "saa batch", 0, number), 8) for number in range(3)])
+    module = types.ModuleType("bridged")
+    module.scenario_creator = scenario_creator
+    module.kw_creator = lambda cfg: {"problem": problem, "scenarios": drawn}
+    module.scenario_names_creator = lambda n, start=0: [f"s{start + k}" for k in range(n)]
+    module.inparser_adder = module.scenario_denouement = lambda *_: None
+    monkeypatch.setitem(sys.modules, "bridged", module)
+    config = import_quietly("mpisppy.utils.config").Config()
+    config.quick_assign("EF_2stage", bool, True)
+    config.quick_assign("EF_solver_name", str, "appsi_highs")
+    mmw = import_quietly("mpisppy.confidence_intervals.mmw_ci").MMWConfidenceIntervals
+    theirs = mmw("bridged", config, {"ROOT": x}, 3, batch_size=8, start=0, verbose=False).run(0.95)
+
+    assert list(theirs["Glist"]) == pytest.approx([batch.gap for batch in ours.batches])
+    assert theirs["gap_inner_bound"] < ours.gap.upper_limit
+    widened = theirs["Gbar"] + stats.t.ppf(0.95, 2) * theirs["std"] / np.sqrt(2)
+    assert widened == pytest.approx(ours.gap.upper_limit)
+
+
+_QUIET_RUN = """
+import sys
+{preamble}
+import lbmc
+from saa_problems import ModelledKnapsack
+result = lbmc.estimate_gap(ModelledKnapsack(4), [1, 0, 0, 0], batches=2, scenarios=3, workers=1)
+assert result.backend == "mpisppy" and result.gap.mean > 0
+assert ("mpi4py.MPI" in sys.modules) == {started}
+"""
+
+
+@pytest.mark.parametrize("preamble", ["", "sys.modules['mpi4py'] = None", "import mpi4py.MPI"])
+def test_mpisppy_prints_nothing_writes_nothing_and_starts_no_mpi(tmp_path, preamble):
+    started = preamble.startswith("import")
+    if started:
+        pytest.importorskip("mpi4py")
+    script = _QUIET_RUN.format(preamble=preamble, started=started)
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+    assert not list(tmp_path.iterdir())
+
+
+class ModelOnly(Knapsack):
+    scenario_model = ModelledKnapsack.scenario_model
+
+
+def options(backend="auto"):
+    unused = dict.fromkeys(("mip_solver", "target_gap", "batch_gap", "vss"))
+    return Options(
+        batches=2, scenarios=1, confidence=0.9, backend=backend, sampling="independent", **unused
+    )
+
+
+@pytest.mark.parametrize(
+    ("problem", "scenarios", "backend"),
+    [
+        (Knapsack(), 10, "oracle"),
+        (ModelledKnapsack(), 200, "mpisppy"),
+        (ModelledKnapsack(), 5000, "oracle"),
+        (ModelOnly(30), 5000, "mpisppy"),
+        (routing(6), 5, "mpisppy"),
+        (routing(6), 50, "oracle"),
+        (routing(15), 200, "oracle"),
+        (routing(1000), 1, "oracle"),
+    ],
+)
+def test_the_automatic_choice(problem, scenarios, backend):
+    assert choose_backend(problem, options(), scenarios) == backend
+
+
+def test_an_extensive_form_beyond_memory_is_refused():
+    with pytest.raises(lbmc.InputError, match="use fewer scenarios"):
+        choose_backend(routing(1000), options("mpisppy"), 200)
+
+
+@pytest.mark.parametrize(
+    ("demands", "capacity"),
+    [
+        ([4, 6, 3, 7], 10),  # runs exactly empty
+        ([0.1, 0.2, 0.3, 0.3], 0.3),  # does so but for rounding
+        ([9, 2, -1.5, 4], 10),  # falls back below the capacity
+        ([-1, 25, 0, 3], 10),
+        ([1, 2, 3, 4], np.inf),
+        ([25], 10),
+        ([8, 5], 10),
+    ],
+)
+def test_the_routing_model_equals_the_oracle_on_every_route(demands, capacity):
+    size, day = len(demands) + 1, np.array([[0, *demands]], dtype=float)
+    stated = NormalDemands(np.sign(np.arange(size)) * 3.0, np.zeros(size))
+    distances = routing(size, seed=4).instance.distances
+    problem = SVRPSD(Instance(distances=distances, capacity=capacity, demands=stated))
+    batch = ModelBatch(problem, day, None)
+    costs = []
+    for route in itertools.permutations(range(1, size)):
+        x = decision_of(np.array(route))
+        costs.append(problem.first_stage_cost(x) + problem.recourse(x, day)[0])
+        assert batch.evaluate(x)[0] == pytest.approx(costs[-1], abs=1e-6)
+    assert batch.solve(0.0, lbmc.Budget()).bound == pytest.approx(min(costs), abs=1e-6)
+
+
+def test_the_routing_model_holds_where_totals_are_too_many_to_list():
+    problem = routing(18, fill=2.2)
+    days, x = problem.sample(stream(0, "days"), 2), decision_of(np.arange(17, 0, -1))
+    expected = problem.first_stage_cost(x) + problem.recourse(x, days)
+    assert ModelBatch(problem, days, None).evaluate(x) == pytest.approx(expected)
