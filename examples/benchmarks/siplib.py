@@ -43,7 +43,10 @@ def with_lbmc(core: Path, limit: float, method: Literal["search", "exact"]) -> A
     from lbmc_smps import SMPSProblem
 
     result = lbmc.solve(SMPSProblem.from_file(core), method=method, time_limit=limit, workers=1)
-    return Answer(result.objective, result.lower_bound, result.status)
+    status = result.status if result.evaluation == "exact" else f"{result.status}, estimated"
+    if result.history:
+        status += f", found by {result.history[-1][0]:.0f} s"
+    return Answer(result.objective, result.lower_bound, status)
 
 
 def with_highs(core: Path, limit: float) -> Answer:

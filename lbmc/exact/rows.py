@@ -1,8 +1,10 @@
 """The master problem's columns, and inequalities over them."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lbmc.arrays import Decision, Floats
 from lbmc.errors import PluginError
@@ -71,7 +73,7 @@ class Columns:
             raise PluginError(f"a cut or constraint has an index outside 0 to {self.size - 1}")
         return np.bincount(indices, values, self.size).astype(float)
 
-    def _sparse(self, dense: Floats, theta: float, lower: float, upper: float) -> Constraint:
+    def _sparse(self, dense: NDArray[Any], theta: float, lower: float, upper: float) -> Constraint:
         counted = dense[self.counted]
         common = 0.0
         if 2 * np.count_nonzero(counted) > len(counted):

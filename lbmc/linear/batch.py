@@ -2,11 +2,11 @@
 
 import hashlib
 import io
+import pickle
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from lbmc.arrays import Floats, Ints
@@ -32,7 +32,7 @@ def make_batch(given: Iterable[Any], weights: Floats | None = None) -> Batch:
     position_of: dict[bytes, int] = {}
     positions = []
     for scenario in given:
-        positions.append(position_of.setdefault(key_of(scenario), len(scenarios)))
+        positions.append(position_of.setdefault(_key_of(scenario), len(scenarios)))
         if positions[-1] == len(scenarios):
             scenarios.append(scenario)
     totals = np.bincount(np.array(positions, dtype=np.int64), weights)
@@ -45,10 +45,18 @@ def make_batch(given: Iterable[Any], weights: Floats | None = None) -> Batch:
     )
 
 
-def key_of(scenario: Any) -> bytes:
-    """Equal for equal scenarios, wherever they were made."""
+class _KeyPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # Nothing is ever unpickled, so a class need not be importable: its name will do.
+        if isinstance(value, type) and value is not str:
+            return str, (value.__qualname__,)
+        return NotImplemented
+
+
+def _key_of(scenario: Any) -> bytes:
+    """Equal only for equal scenarios."""
     buffer = io.BytesIO()
-    pickler = cloudpickle.Pickler(buffer)
+    pickler = _KeyPickler(buffer)
     pickler.fast = True  # no memo, which would tell one object used twice from two equal ones
     try:
         pickler.dump(scenario)

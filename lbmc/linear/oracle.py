@@ -57,7 +57,7 @@ class LinearOracle(Oracle):
         super().__init__(costs, scenarios)
         self.relaxing = False
         self._recourse, self._batch = recourse, batch
-        self._floors = recourse.floors(batch)
+        self._floors = recourse.floors(batch).costs()
         self._tangents = Tangents(self._floors, len(recourse.stage.cost))
         self._root_rounds = 0
 

@@ -103,7 +103,7 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
     def recourse_bound(self, scenarios: Scenarios | None) -> float:
         """The mean recourse if each scenario could choose its own fractional x."""
         batch = self._batch(scenarios)
-        return self._mean(self._recourse.floors(batch), batch)
+        return self._mean(self._recourse.floors(batch).costs(), batch)
 
     def optimality_cuts(
         self, point: Floats, scenarios: Scenarios | None

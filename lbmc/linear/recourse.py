@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from lbmc.arrays import Decision, Floats, Ints
 from lbmc.linear.batch import Batch
 from lbmc.linear.memo import Memo
+from lbmc.linear.program import LinearProgram
 from lbmc.linear.programs import Programs
 from lbmc.linear.second_stage import Relaxation, solve_exactly
 from lbmc.problem import first_stage_of
@@ -37,6 +38,7 @@ class Relaxed:
     values: Floats
     slopes: Floats
     feasible: NDArray[np.bool_]
+    is_mip: NDArray[np.bool_]
 
     def costs(self) -> Floats:
         return np.where(self.feasible, self.values, math.inf)
@@ -51,9 +53,9 @@ class Recourse:
         self._relaxed: Memo[Relaxed] = Memo(megabytes=128)
         self._exact: Memo[float] = Memo(megabytes=64)
 
-    def floors(self, batch: Batch) -> Floats:
-        """For each scenario, the least cost with x anywhere in the unit cube."""
-        return self._relax(self.stage.lower, self.stage.upper, batch).costs()
+    def floors(self, batch: Batch) -> Relaxed:
+        """Each scenario's LP with x free to lie anywhere in the unit cube."""
+        return self._relax(self.stage.lower, self.stage.upper, batch)
 
     def relaxed(self, point: Floats | Decision, batch: Batch) -> Relaxed:
         fixed = np.asarray(point, dtype=float) + 0.0
@@ -62,8 +64,11 @@ class Recourse:
     def exact(self, x: Decision, batch: Batch, positions: Ints | None = None) -> Floats:
         """The cost in each of the batch's scenarios, or in those at `positions`."""
         wanted = list(range(len(batch))) if positions is None else positions.tolist()
-        if not self.is_integer(batch):
-            return self.relaxed(x, batch).costs()[wanted]
+        # Looking at one scenario only leaves the building of the others to the workers.
+        if not self.is_mip(self.programs.get(batch.scenarios[0], batch.keys[0])):
+            relaxed = self.relaxed(x, batch)
+            if not relaxed.is_mip.any():
+                return relaxed.costs()[wanted]
         packed = np.packbits(np.asarray(x) != 0).tobytes()
         values = {index: self._exact.get((packed, batch.keys[index])) for index in wanted}
         missing = [index for index, value in values.items() if value is None]
@@ -75,17 +80,16 @@ class Recourse:
             values[index] = self._exact.put((packed, batch.keys[index]), value)
         return np.array(list(values.values()), dtype=float)
 
-    def is_integer(self, batch: Batch) -> bool:
-        """Whether any scenario has integer recourse."""
-        size = len(self.stage.cost)
-        pairs = zip(batch.scenarios, batch.keys, strict=True)
-        return any(self.programs.get(*pair).integer[size:].any() for pair in pairs)
+    def is_mip(self, program: LinearProgram) -> bool:
+        return bool(program.integer[len(self.stage.cost) :].any())
 
     def _relax(self, low: Floats, high: Floats, batch: Batch) -> Relaxed:
         key = (low.tobytes(), high.tobytes(), batch.key)
         if (known := self._relaxed.get(key)) is not None:
             return known
-        size = math.ceil(len(batch) / math.ceil(len(batch) / _LPS_A_TASK))
+        # An even number of equal tasks, but no tiny ones: each begins with a cold start.
+        count = 2 * math.ceil(len(batch) / (2 * _LPS_A_TASK))
+        size = max(math.ceil(len(batch) / count), _LPS_A_TASK // 4)
         tasks = [(low, high, chunk) for chunk in _chunks(batch, list(range(len(batch))), size)]
         parts = map_tasks(self.problem, _relax_all, tasks)
         relaxed = Relaxed(*(np.concatenate(field) for field in zip(*parts, strict=True)))
@@ -107,9 +111,9 @@ def _relax_all(problem: LinearRecourseProblem, task: Any, budget: Budget) -> tup
         program = recourse.programs.get(scenario, key)
         value, slope = relaxation.solve(program)
         feasible = value < math.inf
-        results.append(
-            (value, slope, True) if feasible else (*relaxation.shortfall(program), False)
-        )
+        if not feasible:
+            value, slope = relaxation.shortfall(program)
+        results.append((value, slope, feasible, recourse.is_mip(program)))
     return tuple(np.array(field) for field in zip(*results, strict=True))
 
 

@@ -32,7 +32,7 @@ class AlternatingCuts:
     def __init__(self, problem: LinearRecourseProblem, subproblem: Subproblem) -> None:
         self._costs, self._subproblem = Costs(problem), subproblem
         recourse, batch = problem._recourse, problem._batch(subproblem.scenarios)
-        self._is_integer = recourse.is_integer(batch)
+        self._is_integer = recourse.floors(batch).is_mip.any()
         self._oracle = LinearOracle(self._costs, subproblem.scenarios, recourse, batch)
         self._feasibility = Feasibility(problem)
         self._known = Knowledge(self._oracle, self._feasibility.columns)

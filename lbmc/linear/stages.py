@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack, vstack
@@ -77,7 +78,7 @@ def mean_program(programs: Sequence[LinearProgram], weights: Floats) -> LinearPr
         for program in programs
     ):
         return None
-    means = {}
+    means: dict[str, Any] = {}
     for field in ("cost", "offset", "matrix", "lower", "upper", "row_lower", "row_upper"):
         parts = [getattr(program, field) for program in programs]
         if any(part is not parts[0] for part in parts):

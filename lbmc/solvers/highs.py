@@ -27,6 +27,8 @@ def new_model(
     """A minimisation, whose MIP gap is zero until the caller widens it."""
     highs = highspy.Highs()
     set_options(highs, output_flag=False, mip_rel_gap=0.0, mip_abs_gap=1e-9, parallel="off")
+    # The first run fixes the size of HiGHS's thread pool, and a run that asks for another fails.
+    set_options(highs, threads=highs.getThreadSchedulerNumThreads() or 1)
     rows, columns = matrix.shape
     status = highs.passModel(
         *(

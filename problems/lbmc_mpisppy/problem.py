@@ -5,6 +5,7 @@ import io
 import math
 import os
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +14,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from lbmc import InputError, LinearProgram, LinearRecourseProblem, PluginError, import_file
+from lbmc import (
+    InputError,
+    InputWarning,
+    LinearProgram,
+    LinearRecourseProblem,
+    PluginError,
+    import_file,
+)
 from lbmc_mpisppy.arguments import expand_names, resolve
 
 
@@ -54,7 +62,7 @@ class MpiSppyProblem(LinearRecourseProblem):
                 )
 
     @classmethod
-    def from_file(  # type: ignore[override]
+    def from_file(
         cls,
         path: Path,
         /,
@@ -94,6 +102,11 @@ class MpiSppyProblem(LinearRecourseProblem):
         x_only = whole.part(rows=np.flatnonzero(own_entries == 0), columns=size)
         if not self._second:
             self._first = replace(x_only, offset=0.0)
+            if getattr(root, "nonant_ef_suppl_vardata_list", None):
+                message = (
+                    "nonant_ef_suppl_list counts as recourse, so nonant_list must determine it"
+                )
+                warnings.warn(message, InputWarning, 1)
             self.variable_count  # noqa: B018  # refuses a first stage that is not binary
         first = self._first
         if x_only.names != first.names or whole.maximize != first.maximize:

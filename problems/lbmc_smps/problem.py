@@ -47,7 +47,7 @@ class SMPSProblem(LinearRecourseProblem):
         self._template = Template(core, stages, self._distribution.entries())
 
     @classmethod
-    def from_file(  # type: ignore[override]
+    def from_file(
         cls, path: Path, /, *, time_file: Path | None = None, stoch_file: Path | None = None
     ) -> Self:
         """Read NAME.cor, with NAME.tim and NAME.sto beside it (or .core, .time and .stoch).

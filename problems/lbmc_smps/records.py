@@ -54,7 +54,7 @@ def read_records(path: Path) -> list[Record]:
     """Every line before ENDATA that is neither blank nor a comment."""
     # Old files have comments in many code pages; a name need only match its other uses.
     text = read_text(path, fallback="latin-1").replace("\xa0", " ")
-    records = []
+    records: list[Record] = []
     for line, content in enumerate(text.split("\n"), start=1):
         fields = content.split()
         if not fields or fields[0].startswith("*"):

@@ -150,7 +150,7 @@ class _Reader:
         label, value = " ".join(record.fields[:position]), record.number(position)
         if self._law == "DISCRETE":
             outcomes = self._reopen(label, record)
-            entries = self._entries(record, position, label)
+            entries = list(self._entries(record, position, label))
             outcomes.add(record, -1, {entry: self._applied(entry, value) for entry in entries})
             return
         normal, second = self._law == "NORMAL", record.number(-1)

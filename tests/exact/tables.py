@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pyomo.environ as pyo
+import pytest
 
 import lbmc
 from lbmc import capabilities
@@ -112,3 +113,21 @@ class Table(lbmc.TwoStageBinaryProblem):
             start=pick() if rng.random() < 0.5 else None,
             **options,
         )
+
+
+def random_table(seed, kind=Table, **options):
+    rng = np.random.default_rng([seed, 1])
+    offered = tuple(capability for capability in OPTIONAL if rng.random() < 0.5)
+    return kind(seed, sign=int(rng.choice([-1, 1])), offered=offered, **options), rng
+
+
+def assert_optimal(problem, region, outcome):
+    optimum = problem.optimum(region)
+    assert outcome.complete
+    if optimum == math.inf:
+        assert outcome.decision is None
+        return
+    assert outcome.objective == pytest.approx(optimum, rel=1e-6)
+    assert outcome.bound == pytest.approx(optimum, rel=1e-6)
+    assert problem.true_cost(outcome.decision, region.scenarios) == pytest.approx(optimum, rel=1e-6)
+    assert any((x == outcome.decision).all() for x in problem.decisions(region))

@@ -4,31 +4,13 @@ import numpy as np
 import pytest
 
 import lbmc
-from exact.tables import OPTIONAL, Table
+from exact.tables import Table, assert_optimal, random_table
 from lbmc import capabilities
 from lbmc.errors import OutOfTime
 from lbmc.exact.branch_and_cut import BranchAndCut
 from lbmc.solvers.first_stage_mip import cheapest_decision
 
 SAMPLE = np.array([0.5, 1.0, 1.8])
-
-
-def random_table(seed, **options):
-    rng = np.random.default_rng([seed, 1])
-    offered = tuple(capability for capability in OPTIONAL if rng.random() < 0.5)
-    return Table(seed, sign=int(rng.choice([-1, 1])), offered=offered, **options), rng
-
-
-def assert_optimal(problem, region, outcome):
-    optimum = problem.optimum(region)
-    assert outcome.complete
-    if optimum == math.inf:
-        assert outcome.decision is None
-        return
-    assert outcome.objective == pytest.approx(optimum, rel=1e-6)
-    assert outcome.bound == pytest.approx(optimum, rel=1e-6)
-    assert problem.true_cost(outcome.decision, region.scenarios) == pytest.approx(optimum, rel=1e-6)
-    assert any((x == outcome.decision).all() for x in problem.decisions(region))
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -2,6 +2,7 @@
 
 import math
 
+import highspy
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
@@ -90,3 +91,18 @@ def test_the_reduced_cost_of_a_fixed_column_is_the_slope():
     x = np.array([0.5])
     value, slope = Relaxation(1.0, x, x, lbmc.Budget()).solve(program)
     assert (value, slope[0]) == pytest.approx((0.5 + 5 * 2, 1 - 5 * 2))
+
+
+@pytest.mark.parametrize("threads", [0, 3])
+def test_one_thread_is_used_unless_the_caller_has_started_more(threads):
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        if threads:
+            earlier = model_of(knapsacks(1, 3))
+            set_options(earlier, threads=threads)
+            earlier.run()
+        highs = model_of(knapsacks(1, 3))
+        assert run_mip(highs, lbmc.Budget()) == Status.kOptimal
+        assert highs.getThreadSchedulerNumThreads() == (threads or 1)
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)

@@ -1,4 +1,5 @@
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pyomo.environ as pyo
@@ -154,3 +155,26 @@ def test_a_malformed_program_is_refused(change, message):
     parts = {"cost": 1, "matrix": [[1, 1]], "row_lower": 0, "row_upper": 1, "lower": 0, "upper": 1}
     with pytest.raises(lbmc.InputError, match=message):
         lbmc.LinearProgram(**{**parts, **change}, integer=True)
+
+
+def test_a_scenario_may_be_an_object_of_a_local_class():
+    @dataclass
+    class Day:
+        demand: float
+
+    class Days(Trucks):
+        def second_stage(self, model, day):
+            return super().second_stage(model, day.demand)
+
+    assert Days().recourse(np.ones(3, dtype=int), [Day(1), Day(2), Day(1)]).tolist() == [3, 6, 3]
+
+
+def test_integrality_in_a_later_scenario_alone_is_kept():
+    class Crates(Trucks):
+        def second_stage(self, model, demand):
+            profit = super().second_stage(model, demand)
+            if demand > 2:
+                model.sold.domain = pyo.Integers
+            return profit
+
+    assert Crates().recourse(np.ones(3, dtype=int), [1.5, 2.5]) == pytest.approx([4.5, 6])
