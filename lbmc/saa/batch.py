@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,9 @@ from lbmc.saa.sampling import draw_batch
 from lbmc.solvers.choice import solve_subproblem
 from lbmc.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
 
-_ATTEMPTS = 4
+_NO_TIME_SECONDS = 0.1
+"""A solver that stops with less than this left was stopped by the clock."""
+
 _ROUNDING = 1e-8
 """Values this close, relatively, differ only by a solver's rounding or its margin for it."""
 
@@ -75,8 +78,8 @@ class OracleBatch:
 def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
     # Enumeration proves nothing until it ends, so a share of the time would be wasted on it.
     can_stop = task.backend == "mpisppy" or bounds_as_it_goes(problem)
-    seconds = budget.remaining() * (task.share if can_stop else 1.0)
-    window = budget.at_most(seconds)
+    window = budget.at_most(task.share * budget.remaining()) if can_stop else budget
+    began = time.monotonic()
     rng = stream(task.seed, "saa batch", task.round, task.number)
     scenarios = draw_batch(problem, task.options.sampling, rng, task.scenarios)
     batch = _open_batch(problem, task, scenarios)
@@ -94,14 +97,14 @@ def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
     cost = float(totals.mean())
 
     # A batch without a bound cannot just be left out, as the easy ones are no fair sample.
-    outcome = Outcome()
-    with contextlib.suppress(OutOfTime):
-        for attempt in range(_ATTEMPTS if can_stop and math.isfinite(seconds) else 1):
-            if attempt:
-                window = budget.at_most(seconds * 3 ** (attempt - 1))
+    while True:
+        outcome = Outcome()
+        with contextlib.suppress(OutOfTime):
             outcome = batch.solve(task.options.solver_gap, window)
-            if outcome.complete or _has_bound(outcome) or budget.expired():
-                break
+        timed_out = not outcome.complete and window.remaining() < _NO_TIME_SECONDS
+        if _has_bound(outcome) or not timed_out or budget.expired():
+            break
+        window = budget.at_most(max(time.monotonic() - began, 2 * _NO_TIME_SECONDS))
     incumbent = cost
     if outcome.objective is not None and _is_below(outcome.objective, cost):
         incumbent = float(outcome.objective)
@@ -113,7 +116,7 @@ def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
         bound=bound,
         best=None if outcome.decision is None else ones_of(outcome.decision),
         optimal=bound is not None and bool(relative_gap(incumbent, bound) <= OPTIMALITY_TOLERANCE),
-        timed_out=not outcome.complete and window.remaining() < 0.1 + 0.05 * min(seconds, 1e6),
+        timed_out=timed_out,
         interrupted=not outcome.complete and signals.stop_requested(),
     )
 

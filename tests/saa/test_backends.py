@@ -1,5 +1,6 @@
 import itertools
 import os
+import shutil
 import subprocess
 import sys
 import types
@@ -123,22 +124,35 @@ import lbmc
 from saa_problems import ModelledKnapsack
 result = lbmc.estimate_gap(ModelledKnapsack(4), [1, 0, 0, 0], batches=2, scenarios=3, workers=1)
 assert result.backend == "mpisppy" and result.gap.mean > 0
-assert ("mpi4py.MPI" in sys.modules) == {started}
+{check}
 """
 
 
-@pytest.mark.parametrize("preamble", ["", "sys.modules['mpi4py'] = None", "import mpi4py.MPI"])
-def test_mpisppy_prints_nothing_writes_nothing_and_starts_no_mpi(tmp_path, preamble):
-    started = preamble.startswith("import")
-    if started:
-        pytest.importorskip("mpi4py")
-    script = _QUIET_RUN.format(preamble=preamble, started=started)
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+def run_quietly(folder, preamble, check="", launcher=()):
+    script = _QUIET_RUN.format(preamble=preamble, check=check)
     done = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True
+        [*launcher, sys.executable, "-c", script],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        capture_output=True,
+        timeout=300,
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
-    assert not list(tmp_path.iterdir())
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("preamble", ["", "sys.modules['mpi4py'] = None"])
+def test_mpisppy_prints_nothing_writes_nothing_and_starts_no_mpi(tmp_path, preamble):
+    run_quietly(tmp_path, preamble, "assert 'mpi4py.MPI' not in sys.modules")
+
+
+def test_mpisppy_on_one_rank_does_not_wait_for_another(tmp_path):
+    pytest.importorskip("mpi4py")
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if mpiexec is None:
+        pytest.skip("no mpiexec")
+    only_rank_one = "from mpi4py import MPI\nif MPI.COMM_WORLD.rank == 0: sys.exit()"
+    run_quietly(tmp_path, only_rank_one, launcher=(mpiexec, "-n", "2"))
 
 
 class ModelOnly(Knapsack):

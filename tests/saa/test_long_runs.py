@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import lbmc
+from lbmc.errors import OutOfTime
 from saa_problems import ModelledKnapsack
 from toys import Knapsack
 
@@ -99,6 +100,31 @@ def test_a_plugin_that_raises_keeps_the_batches_before():
     result = caught.value.result
     assert (result.stop_reason, len(result.batches)) == ("error", 3)
     assert result.gap.upper_limit > 0
+
+
+class Hesitant(ModelledKnapsack):
+    """Its solver takes all of its time, and proves a bound only on every second call."""
+
+    calls = 0
+
+    def solve_exactly(self, subproblem):
+        subproblem.budget.remaining = lambda: 0.0
+        self.calls += 1
+        if self.calls % 2:
+            raise OutOfTime
+        return lbmc.Outcome(bound=-1000.0 + self.calls)
+
+
+def test_a_batch_with_no_bound_gets_more_time_and_so_does_a_resumed_run(tmp_path):
+    problem = Hesitant(5)
+    options = {"backend": "oracle", "workers": 1, "checkpoint": tmp_path / "run.json", **SIZES}
+    first, same, longer = (
+        lbmc.estimate_gap(problem, X, time_limit=limit, **options) for limit in (1000, 1000, 2000)
+    )
+    assert [batch.bound for batch in first.batches] == [-998, -996, -994, -992, -990, -988]
+    assert (first.stop_reason, first.stopped_early) == ("time limit", 6)
+    assert same.batches == first.batches
+    assert longer.lower.mean == first.lower.mean + 12
 
 
 def test_a_run_with_no_time_claims_nothing():
