@@ -1,12 +1,11 @@
 """A result in words. Every figure says whether it is exact, estimated or proven."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lbmc.problem import Detail
+from lbmc.text import number, table
 
-_WIDTH = 100
 _STATUS = {
     "optimal": "optimal: the gap is closed",
     "feasible": "feasible: not proven optimal",
@@ -16,18 +15,7 @@ _STATUS = {
 
 
 def summarise(result: Any, details: Sequence[Detail]) -> str:
-    rows = list(_rows(result, details))
-    width = max(len(label) for label, _ in rows) + 2
-    return "\n".join(
-        textwrap.fill(
-            text or "none",
-            _WIDTH,
-            initial_indent=label.ljust(width),
-            subsequent_indent=" " * width,
-            break_on_hyphens=False,
-        )
-        for label, text in rows
-    )
+    return table(_rows(result, details))
 
 
 def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
@@ -36,17 +24,17 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
         yield "Status", _STATUS[result.status]
     if result.objective is not None:
         yield f"Expected {noun}", _with_accuracy(result, result.objective)
-        yield "  first stage", _number(result.first_stage_cost)
-        yield "  recourse", _number(result.expected_recourse)
+        yield "  first stage", number(result.first_stage_cost)
+        yield "  recourse", number(result.expected_recourse)
     for label, bound in (("Lower bound", result.lower_bound), ("Upper bound", result.upper_bound)):
         if bound is not None:
             gap = "" if result.gap is None else f"; gap {result.gap:.3%}"
-            yield label, f"{_number(bound)} (proven{gap})"
+            yield label, f"{number(bound)} (proven{gap})"
     if result.sample_gap is not None:
         yield "Gap on one sample", f"{result.sample_gap:.3%} (no bound on the problem: see `saa`)"
     for row in result.percentiles:
-        low, high = ("?" if end is None else _number(end) for end in (row["low"], row["high"]))
-        text = f"{_number(row['value'])} (estimated; 95% interval {low} to {high})"
+        low, high = ("?" if end is None else number(end) for end in (row["low"], row["high"]))
+        text = f"{number(row['value'])} (estimated; 95% interval {low} to {high})"
         yield f"{row['percent']}th percentile", text
     labelled = [detail for detail in details if detail.label]
     if result.solution is not None and not any(d.key in result.solution for d in labelled):
@@ -63,15 +51,12 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
 
 def _with_accuracy(result: Any, value: float) -> str:
     if result.evaluation == "exact":
-        return f"{_number(value)} (exact)"
+        return f"{number(value)} (exact)"
     if result.half_width is None:
-        return f"{_number(value)} (on the search's own samples, so likely too good)"
+        return f"{number(value)} (on the search's own samples, so likely too good)"
     return (
-        f"{_number(value)} ± {_number(result.half_width)} "
+        f"{number(value)} ± {number(result.half_width)} "
         f"(estimated; {result.confidence:.0%} interval from {result.scenarios} scenarios)"
     )
 
 
-def _number(value: float) -> str:
-    value = round(value, 10) + 0.0
-    return f"{value:.3f}" if abs(value) >= 0.1 or value == 0 else f"{value:.3g}"

@@ -34,10 +34,10 @@ def mpi_executor(wanted: bool, workers: int | None) -> Iterator[Executor | None]
         # Between tasks a rank has nothing to stop, and it must outlive rank 0's report.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    quiet = working() if MPI.COMM_WORLD.rank else contextlib.nullcontext()
-    with quiet, MPICommExecutor() as executor:
-        if executor is None:
-            raise typer.Exit
+        with working(), MPICommExecutor():
+            pass
+        raise typer.Exit
+    with MPICommExecutor() as executor:
         yield executor
 
 

@@ -41,7 +41,9 @@ class Workers(ABC):
         self, function: TaskFunction, tasks: Sequence[Any], budget: Budget
     ) -> Iterator[tuple[int, Any]]:
         """Yield `(index, result)` as tasks finish. One that runs out of time yields nothing."""
-        for index, result in self._run(function, tasks, budget):
+        # A lone task stays here, which leaves the workers free for `map_tasks`.
+        runner = Serial(self.problem) if len(tasks) == 1 else self
+        for index, result in runner._run(function, tasks, budget):
             if result is not NoResult.OUT_OF_TIME:
                 yield index, result
 
@@ -219,7 +221,7 @@ def map_tasks(problem: Any, function: TaskFunction, tasks: Sequence[Any]) -> lis
     """
     workers = _idle.get()
     budget = active_budget()
-    if workers is None or workers.problem is not problem or len(tasks) < 2:
+    if workers is None or workers.problem is not problem:
         workers = Serial(problem)
     results = dict(workers.run(function, tasks, budget))
     if len(results) < len(tasks):

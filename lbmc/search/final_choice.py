@@ -8,7 +8,7 @@ from lbmc.run import Run
 from lbmc.runtime import signals
 from lbmc.runtime.budget import Budget, spending
 from lbmc.runtime.seeds import stream
-from lbmc.search.ranking import Ranking
+from lbmc.search.ranking import UNVALUED, Ranking
 from lbmc.search.settings import Plan
 from lbmc.valuation import Valuation, estimate, simulate
 
@@ -34,6 +34,8 @@ def final_choice(run: Run, plan: Plan, ranking: Ranking) -> tuple[Ones, Valuatio
                 totals = simulate(costs, x, rng, plan.evaluation_scenarios, budget)
                 if len(totals) > 1:
                     valuation = estimate(totals)
+            if valuation.cost == UNVALUED:
+                break
             if valuation.cost < math.inf:
                 return best.ones, valuation
             ranking.reject(best.ones)

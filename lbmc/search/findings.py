@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from lbmc.arrays import Ones
 from lbmc.costs import Costs
 from lbmc.run import Run
-from lbmc.search.ranking import Ranking
+from lbmc.search.ranking import UNVALUED, Ranking
 from lbmc.search.records import Descent
 
 
@@ -24,4 +24,7 @@ class Findings:
 
     def report(self, stage: str) -> None:
         best = self.ranking.best() or self.ranking.best_unranked()
-        self.run.report(stage, None if best is None else Costs(self.run.problem).sign * best.cost)
+        if best is None or best.cost == UNVALUED:
+            self.run.report(stage)
+        else:
+            self.run.report(stage, Costs(self.run.problem).sign * best.cost)

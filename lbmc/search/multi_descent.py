@@ -132,6 +132,8 @@ class MultiDescent:
     def _remember(self, record: PhaseRecord) -> None:
         if self._findings.start is None:
             self._findings.start = record.start
+        if record.start is not None and not record.candidates:
+            self._ranking.add_unvalued(record.start)
         self._findings.descents += record.descents
         self._explored.update(dict.fromkeys(record.explored))
         self._excluded.update(dict.fromkeys(candidate.ones for candidate in record.candidates))

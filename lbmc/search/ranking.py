@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import sys
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -15,6 +16,8 @@ from lbmc.search.records import Candidate
 from lbmc.search.settings import Plan
 
 _COMMON_SAMPLE_FACTOR = 20
+UNVALUED = sys.float_info.max
+"""The cost of a start that there was no time to evaluate: it comes after all others."""
 
 
 class Ranking:
@@ -45,6 +48,10 @@ class Ranking:
             elif candidate.ones not in self._seen:
                 known = self._waiting.get(candidate.ones, math.inf)
                 self._waiting[candidate.ones] = min(candidate.cost, known)
+
+    def add_unvalued(self, ones: Ones) -> None:
+        if ones not in self._ranked:
+            self._waiting.setdefault(ones, UNVALUED)
 
     def add_ranked(self, candidate: Candidate) -> None:
         best = self.best()

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lbmc.arrays import Ones, decision_from, ones_of
+from lbmc.arrays import decision_from, ones_of
 from lbmc.costs import Costs
 from lbmc.errors import OutOfTime
 from lbmc.runtime.budget import spending
 from lbmc.solvers.enumeration import BestSeen, TooMany, list_decisions
 from lbmc.solvers.first_stage_mip import cheapest_decision
-from lbmc.subproblem import Neighbourhood, Outcome, Subproblem, admits
+from lbmc.subproblem import Neighbourhood, Outcome, Subproblem, admits, counted_mask
 
 MOST_ENUMERATED = 2**20
 """A larger region is searched, not enumerated, even with no node limit."""
@@ -43,35 +43,37 @@ def evaluate_neighbours(costs: Costs, subproblem: Subproblem) -> Outcome:
 def _walk(costs: Costs, subproblem: Subproblem, best: BestSeen) -> None:
     """Move to the best of the nearest decisions; look further only when none is better."""
     problem, distance = costs.problem, costs.problem.distance()
+    within = subproblem.within or Neighbourhood((), problem.variable_count)
+    centre, reach = decision_from(within.centre, problem.variable_count), within.radius
     here = best.decision
     if here is None:
-        centre: Ones = () if subproblem.within is None else subproblem.within.centre
-        nearness = 1.0 - 2.0 * decision_from(centre, problem.variable_count)
-        here = cheapest_decision(problem, nearness, subproblem).decision
+        here = cheapest_decision(problem, 1.0 - 2.0 * centre, subproblem).decision
         if here is None:
             return
         best.offer(here)
     allowed = subproblem.node_limit or _DEFAULT_EVALUATIONS
     seen = {ones_of(here)}
     radius = distance.minimum
-    while len(seen) < allowed and radius <= problem.variable_count:
+    counted = counted_mask(distance, problem.variable_count)
+    while len(seen) < allowed and radius <= min(2 * reach, problem.variable_count):
         nearby = replace(subproblem, within=Neighbourhood(ones_of(here), radius))
         blocks = []
         with contextlib.suppress(TooMany):
             for block in list_decisions(problem, nearby, _MOST_NEIGHBOURS):
                 blocks.append(block)
         points = np.vstack(blocks) if blocks else np.empty((0, problem.variable_count), np.int8)
+        too_many = len(points) > _MOST_NEIGHBOURS
+        points = points[(points != centre)[:, counted].sum(axis=1) <= reach]
         # A stride spreads the evaluations over all variables when they cannot cover every point.
         stride = len(points) // (allowed - len(seen)) + 1
         moved = False
         for point in points[::stride]:
-            ones = ones_of(point)
-            if ones not in seen and admits(subproblem, distance, ones):
+            if (ones := ones_of(point)) not in seen:
                 seen.add(ones)
                 moved |= best.offer(point)
         if moved and best.decision is not None:
             here, radius = best.decision, distance.minimum
-        elif len(points) > _MOST_NEIGHBOURS:
+        elif too_many or stride > 1:
             return
         else:
             radius += 1

@@ -15,25 +15,26 @@ P = ParamSpec("P")
 R = TypeVar("R")
 RandomState = NDArray[np.uint64]
 
+# Without Numba's reference counting, reading an array out of a tuple costs nothing.
+# Reassociation lets sums over scenarios use SIMD; infinities keep their meaning.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "nsz", "contract"}}
+
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    # Without Numba's reference counting, reading an array out of a tuple costs nothing.
-    # Reassociation lets sums over scenarios use SIMD; infinities keep their meaning.
-    return numba.njit(
-        cache=True,
-        nogil=True,
-        error_model="numpy",
-        fastmath={"reassoc", "nsz", "contract"},
-        no_cfunc_wrapper=True,
-        _nrt=False,
-    )(function)
+    """Compiled, and cached on disk, for calls from Python."""
+    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def subroutine(function: Callable[P, R]) -> Callable[P, R]:
+    """For calls from kernels only. With no entry for Python it compiles much sooner."""
+    return numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def random_state(rng: np.random.Generator) -> RandomState:
     return rng.integers(1, 2**63, size=1, dtype=np.uint64)
 
 
-@kernel
+@subroutine
 def uniform(state: RandomState) -> float:
     """A number in (0, 1), by xorshift*."""
     bits = state[0]
@@ -44,6 +45,6 @@ def uniform(state: RandomState) -> float:
     return (np.int64((bits * np.uint64(2685821657736338717)) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@kernel
+@subroutine
 def below(state: RandomState, count: int) -> int:
     return int(uniform(state) * count)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lbmc_svrpsd.arrays import Floats, Ints, Route
-from lbmc_svrpsd.solvers.compiled import kernel
+from lbmc_svrpsd.solvers.compiled import kernel, subroutine
 from lbmc_svrpsd.solvers.loads import LoadModel, copy_into, trips, unload
 
 MOST_CUTS = 4
@@ -74,12 +74,25 @@ def route_of_tour(tour: Tour) -> Route:
     return tour.stops[1:-1][:: 1 if tour.recourse[0, -1] <= tour.recourse[1, -1] else -1].copy()
 
 
+@subroutine
+def served_at(size: int, backwards: int, first: int, last: int) -> tuple[int, int]:
+    """How many customers are served before each of two cuts, in the order that they are met."""
+    return (size - 1 - last, size - 1 - first) if backwards else (first, last)
+
+
+@subroutine
+def recourse_outside(tour: Tour, backwards: int, low: int, high: int) -> float:
+    """The recourse of the first `low` customers served, and of those after the first `high`."""
+    recourse = tour.recourse[backwards]
+    return recourse[low] + recourse[len(recourse) - 1] - recourse[high]
+
+
 @kernel
 def refresh(model: LoadModel, tour: Tour, first: int, last: int) -> None:
     """Update the prefix sums after the stops between two cuts have changed."""
     size = len(tour.place)
     for backwards in range(2):
-        low, high = (size - 1 - last, size - 1 - first) if backwards else (first, last)
+        low, high = served_at(size, backwards, first, last)
         load, count, recourse = (
             tour.load[backwards],
             tour.count[backwards],
@@ -98,27 +111,26 @@ def refresh(model: LoadModel, tour: Tour, first: int, last: int) -> None:
             recourse[served] += shift
 
 
-@kernel
+@subroutine
 def ends_bound(tour: Tour, backwards: int, first: int, last: int, least_trip: float) -> float:
     """A bound on the recourse, however the stops between two cuts are ordered.
 
     `least_trip` is at most the trip cost of each of those stops.
     """
     size = len(tour.place)
-    low, high = (size - 1 - last, size - 1 - first) if backwards else (first, last)
-    recourse, count = tour.recourse[backwards], tour.count[backwards]
-    outside = recourse[low] + recourse[size - 1] - recourse[high]
+    low, high = served_at(size, backwards, first, last)
+    count, outside = tour.count[backwards], recourse_outside(tour, backwards, low, high)
     if low == high:
         return outside
     return outside + (count[high] - count[low]) * least_trip - tour.saving[backwards, high]
 
 
-@kernel
+@subroutine
 def end_place(cuts: Ints, end: int) -> int:
     return cuts[end >> 1] + (end & 1)
 
 
-@kernel
+@subroutine
 def added_travel(distances: Floats, tour: Tour, cuts: Ints, count: int, pattern: int) -> float:
     """The change in travel."""
     stops, change = tour.stops, 0.0
@@ -129,7 +141,7 @@ def added_travel(distances: Floats, tour: Tour, cuts: Ints, count: int, pattern:
     return change
 
 
-@kernel
+@subroutine
 def recourse_after(
     model: LoadModel,
     tour: Tour,
@@ -145,9 +157,8 @@ def recourse_after(
     for backwards in range(2):
         if ends_bound(tour, backwards, first, last, least_trip) >= limit:
             continue
-        low, high = (size - 1 - last, size - 1 - first) if backwards else (first, last)
-        recourse = tour.recourse[backwards]
-        cost = recourse[low] + recourse[size - 1] - recourse[high]
+        low, high = served_at(size, backwards, first, last)
+        cost = recourse_outside(tour, backwards, low, high)
         left, saving = tour.count[backwards, high], tour.saving[backwards, high]
         in_head = tour.count[backwards, low]
         if left != 0.0 or saving != 0.0:
@@ -156,19 +167,42 @@ def recourse_after(
             entry = 2 * piece + 1 if backwards else 2 * (count - 1 - piece)
             start = end_place(cuts, PATTERNS[pattern, entry])
             stop = end_place(cuts, PATTERNS[pattern, entry + 1 if backwards else entry - 1])
-            step = 1 if stop >= start else -1
-            place = start - step
-            while place != stop and (left != 0.0 or saving != 0.0):
-                if cost + (left - in_head) * least_trip - saving >= limit:
-                    cost, left, saving = math.inf, 0.0, 0.0
-                    break
-                place += step
-                before, saving = unload(model, tour.spare_load, tour.stops[place])
-                cost += model.trip_costs[tour.stops[place]] * (left - before)
-                left = before
+            cost, left, saving = walk_back(
+                model, tour, start, stop, cost, left, saving, in_head, least_trip, limit
+            )
         if cost < limit:
             best = limit = cost
     return best
+
+
+@subroutine
+def walk_back(
+    model: LoadModel,
+    tour: Tour,
+    start: int,
+    stop: int,
+    cost: float,
+    left: float,
+    saving: float,
+    in_head: float,
+    least_trip: float,
+    limit: float,
+) -> tuple[float, float, float]:
+    """Take a piece out of `tour.spare_load`, against the driving direction, and add its recourse.
+
+    Returns the cost, and `trips` of what is left. The cost is infinite once it is bound to reach
+    `limit`, given that `in_head` of the trips are already paid for.
+    """
+    step = 1 if stop >= start else -1
+    place = start - step
+    while place != stop and (left != 0.0 or saving != 0.0):
+        if cost + (left - in_head) * least_trip - saving >= limit:
+            return math.inf, 0.0, 0.0
+        place += step
+        before, saving = unload(model, tour.spare_load, tour.stops[place])
+        cost += model.trip_costs[tour.stops[place]] * (left - before)
+        left = before
+    return cost, left, saving
 
 
 @kernel
@@ -184,7 +218,7 @@ def write_exchange(stops: Ints, cuts: Ints, count: int, pattern: int, target: In
             target[written] = stops[start + step * offset]
 
 
-@kernel
+@subroutine
 def apply_exchange(model: LoadModel, tour: Tour, cuts: Ints, count: int, pattern: int) -> None:
     write_exchange(tour.stops, cuts, count, pattern, tour.spare_stops)
     for place in range(cuts[0] + 1, cuts[count - 1] + 1):

@@ -1,5 +1,6 @@
 """The start and the improvement heuristic, put together from annealing and Lin–Kernighan."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,16 +10,20 @@ from lbmc_svrpsd.arrays import Floats, Ints, Route
 from lbmc_svrpsd.instance import Instance
 from lbmc_svrpsd.solvers.annealing import anneal
 from lbmc_svrpsd.solvers.lin_kernighan import chained_lin_kernighan
-from lbmc_svrpsd.solvers.loads import LoadModel, travel_only
+from lbmc_svrpsd.solvers.loads import LoadModel, travel_only, work_per_stop
 from lbmc_svrpsd.solvers.neighbourhood import adjacency, route_distance
 
-_NEIGHBOURS = 10
+_NEIGHBOURS = 16
+_FOCUS = 200
+_ANNEALING_SHARE = 0.75
+_MOVES_PER_NODE = 1500
+_KICKS_PER_NODE = 6
 _START_ATTEMPTS = 20
 
 
-def nearest_neighbours(distances: Floats, count: int = _NEIGHBOURS) -> Ints:
+def nearest_neighbours(distances: Floats) -> Ints:
     """Each node's nearest others, nearest first."""
-    count = min(count, len(distances) - 1)
+    count = min(_NEIGHBOURS, len(distances) - 1)
     table = np.empty((len(distances), count), dtype=np.int64)
     for node, row in enumerate(distances):
         near = np.argpartition(row, count)[: count + 1]
@@ -79,28 +84,37 @@ def improve_route(
     rng: np.random.Generator,
     budget: Budget,
 ) -> Route:
+    """Reshape the route around the depot, where failures are cheap, and then polish all of it.
+
+    Annealing finds the shapes that trade travel for recourse; Lin–Kernighan is much the better
+    at travel. The result comes in no particular direction, and may be worse than `route`.
+    """
     size = len(distances)
-    edge = distances[route[:-1], route[1:]].mean()
-    everyone = np.arange(size)
-    route = anneal(
-        model,
-        distances,
-        neighbours,
-        route,
-        focus=everyone,
-        temperatures=(edge, 0.05 * edge),
-        moves=2000 * size,
-        rng=rng,
-        budget=budget,
-    )
-    return chained_lin_kernighan(
-        model,
-        distances,
-        neighbours,
-        route,
-        focus=everyone,
-        temperature=0.1 * edge,
-        kicks=20 * size,
-        rng=rng,
-        budget=budget,
-    )
+    edge = distances[route[:-1], route[1:]].mean() or 1.0
+    effort = 1 / math.sqrt(work_per_stop(model))
+    near_depot = np.argsort(distances[0], kind="stable")[:_FOCUS]
+    if rng.random() < _ANNEALING_SHARE:
+        route = anneal(
+            model,
+            distances,
+            neighbours,
+            route,
+            focus=near_depot,
+            temperatures=(edge * math.exp(rng.uniform(-1.0, 0.4)), 0.1 * edge),
+            moves=int(effort * _MOVES_PER_NODE * len(near_depot)),
+            rng=rng,
+            budget=budget,
+        )
+    for focus in (near_depot, np.arange(size)):
+        route = chained_lin_kernighan(
+            model,
+            distances,
+            neighbours,
+            route,
+            focus=focus,
+            temperature=0.2 * edge,
+            kicks=int(effort * _KICKS_PER_NODE * len(focus)),
+            rng=rng,
+            budget=budget,
+        )
+    return route

@@ -7,11 +7,19 @@ import numpy as np
 
 from lbmc import Budget
 from lbmc_svrpsd.arrays import Floats, Ints, Route
-from lbmc_svrpsd.solvers.compiled import RandomState, below, kernel, random_state, uniform
+from lbmc_svrpsd.solvers.compiled import (
+    RandomState,
+    below,
+    kernel,
+    random_state,
+    subroutine,
+    uniform,
+)
 from lbmc_svrpsd.solvers.loads import LoadModel, cycle_recourse, work_per_stop
 
 _BREADTH = np.array([5, 3, 2] + [1] * 17)
 _DEPTH = len(_BREADTH)
+_CANDIDATES = 10
 _WALK_STEPS = 6
 _GAIN = 1e-9
 _FLIPS, _QUEUED = range(2)
@@ -71,7 +79,7 @@ def chained_lin_kernighan(
         cuts=np.zeros(4, dtype=np.int64),
         load=load,
     )
-    state = random_state(rng)
+    neighbours, state = neighbours[:, :_CANDIDATES].copy(), random_state(rng)
     per_slice = int(100_000 / max(size, 200) / work_per_stop(model)) + 1
     # The first descent is sliced too, and runs even out of time: an unpolished tour is no answer.
     while search.counts[_QUEUED] and not (budget.expired() and model.total.any()):
@@ -123,7 +131,7 @@ def _run(
             costs[_TRAVEL], costs[_RECOURSE] = travel, recourse
 
 
-@kernel
+@subroutine
 def _improve_from(
     model: LoadModel, distances: Floats, neighbours: Ints, search: _Search, t1: int, forwards: int
 ) -> bool:
@@ -159,7 +167,7 @@ def _improve_from(
             if best_level or level == 0:
                 break
             level -= 1
-            _undo(search, np.int64(1))
+            _undo(search, 1)
             continue
         t3 = neighbours[t2, choice]
         t4 = cycle[_shifted(place[t3], back, size)]
@@ -193,7 +201,7 @@ def _improve_from(
     return True
 
 
-@kernel
+@subroutine
 def _kick(
     distances: Floats, neighbours: Ints, search: _Search, centre: int, state: RandomState
 ) -> None:
@@ -221,12 +229,12 @@ def _kick(
     _flip(search, cuts[0] + 1, cuts[3] - cuts[0])
 
 
-@kernel
+@subroutine
 def _shifted(place: int, step: int, size: int) -> int:
     return place + step if place + step < size else place + step - size
 
 
-@kernel
+@subroutine
 def _enqueue(search: _Search, node: int) -> None:
     if not search.queued[node]:
         search.queued[node] = 1
@@ -234,7 +242,7 @@ def _enqueue(search: _Search, node: int) -> None:
         search.counts[_QUEUED] += 1
 
 
-@kernel
+@subroutine
 def _flip(search: _Search, first: int, length: int) -> None:
     entry = search.counts[_FLIPS]
     search.flips[entry, 0], search.flips[entry, 1] = first, length
@@ -242,7 +250,7 @@ def _flip(search: _Search, first: int, length: int) -> None:
     _reverse(search.cycle, search.place, first, length)
 
 
-@kernel
+@subroutine
 def _undo(search: _Search, count: int) -> None:
     for _ in range(count):
         search.counts[_FLIPS] -= 1
@@ -250,7 +258,7 @@ def _undo(search: _Search, count: int) -> None:
         _reverse(search.cycle, search.place, search.flips[entry, 0], search.flips[entry, 1])
 
 
-@kernel
+@subroutine
 def _reverse(cycle: Ints, place: Ints, first: int, length: int) -> None:
     size = len(cycle)
     last = _shifted(first, length - 1, size)

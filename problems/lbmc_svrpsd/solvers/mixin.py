@@ -34,7 +34,7 @@ class RouteSolvers:
     def search_defaults(self) -> Mapping[str, Any]:
         # An exchange of k edges has about size**k forms.
         size = self.instance.size
-        kappa = 8 if size <= 40 else 6 if size <= 250 else 4
+        kappa = 8 if size <= 64 else 6 if size <= 250 else 4
         return {"kappa": kappa, "round_size": 8 if size <= 250 else 2, "patience": 24}
 
     def recourse_bound(self, scenarios: Floats | None) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lbmc import Budget
 from lbmc_svrpsd.arrays import Floats, Ints, Route
-from lbmc_svrpsd.solvers.compiled import kernel
+from lbmc_svrpsd.solvers.compiled import kernel, subroutine
 from lbmc_svrpsd.solvers.exchanges import (
     FIRST_PATTERN,
     MOST_CUTS,
@@ -26,6 +26,7 @@ from lbmc_svrpsd.solvers.exchanges import (
     recourse_after,
 )
 from lbmc_svrpsd.solvers.loads import LoadModel, work_per_stop
+from lbmc_svrpsd.solvers.pieces import Pieces, least_trips, make_pieces, recourse_of_four
 
 LARGEST_RADIUS = 2 * MOST_CUTS + 1
 _WORK_PER_SLICE = 4_000_000
@@ -58,6 +59,8 @@ class _Scan(NamedTuple):
     between: Floats
     lengths: Floats
     bridges: Floats
+    least_trip: Floats
+    pieces: Pieces
     beside: Ints
     margin: Ints
     changes: Floats
@@ -109,10 +112,13 @@ def best_neighbours(
     beside = np.array([adjacency(route) for route, _ in outside], dtype=np.int64)
     beside = beside.reshape(-1, size, 2)
     radii = np.array([limit for _, limit in outside], dtype=np.int64)
+    places = size + 1 if radius >= 2 * MOST_CUTS else 1
     scan = _Scan(
         between=distances[np.ix_(tour.stops, tour.stops)],
         lengths=distances[tour.stops[:-1], tour.stops[1:]],
-        bridges=np.full((size + 1, size + 1) if radius >= 2 * MOST_CUTS else (1, 1), np.nan),
+        bridges=np.full((places, places), np.nan),
+        least_trip=least_trips(model, tour) if radius >= 6 else np.zeros((1, 1)),
+        pieces=make_pieces(places),
         beside=beside,
         margin=(route_distance(centre, beside) - radii - 1) // 2,
         changes=np.full(keep, math.inf),
@@ -143,11 +149,7 @@ def _scan(
     first, last = scan.outer_cuts[0], scan.outer_cuts[1]
     while first <= size - count and work < _WORK_PER_SLICE:
         cuts[0], cuts[count - 1] = first, last
-        least_trip = math.inf
-        for place in range(first + 1, last + 1 if count > 2 else first):
-            least_trip = min(least_trip, model.trip_costs[tour.stops[place]])
-        if count == 2:
-            least_trip = model.least_trip
+        least_trip = scan.least_trip[first + 1, last] if count > 2 else model.least_trip
         floor = min(
             ends_bound(tour, 0, first, last, least_trip),
             ends_bound(tour, 1, first, last, least_trip),
@@ -169,7 +171,7 @@ def _scan(
     return work
 
 
-@kernel
+@subroutine
 def _scan_second_cut(
     model: LoadModel,
     tour: Tour,
@@ -204,11 +206,11 @@ def _scan_second_cut(
             if travel + floor < scan.changes[0]:
                 cuts[1] = cut
                 _consider(model, tour, scan, count, pattern, travel, least_trip)
-                work += evaluation
+                work += evaluation / 10 if count == MOST_CUTS else evaluation
     return work
 
 
-@kernel
+@subroutine
 def _consider(
     model: LoadModel,
     tour: Tour,
@@ -219,6 +221,14 @@ def _consider(
     least_trip: float,
 ) -> None:
     cuts, stops, changes, moves = scan.cuts, tour.stops, scan.changes, scan.moves
+    limit = changes[0] - travel
+    if count == MOST_CUTS:
+        recourse = recourse_of_four(model, tour, scan.pieces, scan.least_trip, cuts, pattern, limit)
+    else:
+        recourse = recourse_after(model, tour, cuts, count, pattern, least_trip, limit)
+    change = travel + recourse
+    if change >= changes[0]:
+        return
     for region in range(len(scan.margin)):
         beside, gained = scan.beside[region], 0
         for edge in range(count):
@@ -229,10 +239,6 @@ def _consider(
             gained -= (beside[tail, 0] == head) | (beside[tail, 1] == head)
         if gained > scan.margin[region]:
             return
-    limit = changes[0] - travel
-    change = travel + recourse_after(model, tour, cuts, count, pattern, least_trip, limit)
-    if change >= changes[0]:
-        return
     slot = 0
     while 2 * slot + 1 < len(changes):
         child = 2 * slot + 1

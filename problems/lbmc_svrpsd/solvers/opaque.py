@@ -3,8 +3,9 @@
 Kernels propose routes by travel alone, and the true cost decides, one evaluation at a time.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from lbmc import Budget
 from lbmc_svrpsd.arrays import Ints, Route
 from lbmc_svrpsd.instance import Instance
+from lbmc_svrpsd.recourse import has_exact_trips
 from lbmc_svrpsd.solvers.annealing import propose
 from lbmc_svrpsd.solvers.compiled import random_state
 from lbmc_svrpsd.solvers.exchanges import MOST_CUTS, exchanged, make_tour
@@ -21,12 +23,18 @@ from lbmc_svrpsd.solvers.neighbourhood import best_neighbours
 Judge: TypeAlias = Callable[[Route], tuple[float, Route]]
 """Gives a route's cost in its better direction, and the route in that direction."""
 
+MOST_ENUMERATED_NODES = 10
+_NUMERICAL_ERROR = 1e-3
+
 
 def general_floor(instance: Instance) -> float:
     """No recourse is lower. Only refills that beat the triangle inequality can be negative."""
-    if instance.policy == "detour":
-        return 0.0
     home = instance.distances[0, 1:]
+    if instance.policy == "detour":
+        if not has_exact_trips(instance):
+            return 0.0
+        trips = instance.demands.expected_trips(np.arange(1, instance.size), instance.capacity)
+        return float(2 * home.min() * max(trips[-1] - _NUMERICAL_ERROR, 0.0))
     rows = zip(home, instance.distances[1:, 1:], strict=True)
     return float(sum(min((back + home - onward).min(), 0.0) for back, onward in rows))
 
@@ -43,7 +51,7 @@ def best_neighbour(
     budget: Budget,
 ) -> tuple[Route | None, bool]:
     """Judge neighbours in order of travel. The flag says that none left could be better."""
-    model, floor = travel_only(instance), general_floor(instance)
+    model = travel_only(instance)
     shortest = best_neighbours(
         model,
         instance.distances,
@@ -54,17 +62,35 @@ def best_neighbour(
         work=work,
         budget=budget,
     )
-    least, best = math.inf, None
-    for rank in range(len(shortest.moves)):
-        route = shortest.route(rank)
-        if instance.travel(route) + floor >= least:
-            return best, shortest.complete
-        if budget.expired():
-            return best, False
-        cost, route = judge(route)
+    routes = map(shortest.route, range(len(shortest.moves)))
+    best, least, unjudged = _judge_in_order(instance, judge, routes, budget)
+    if unjudged == math.inf:
+        return best, shortest.complete and len(shortest.moves) < evaluations
+    return best, shortest.complete and unjudged >= least
+
+
+def enumerate_routes(instance: Instance, judge: Judge, budget: Budget) -> tuple[Route, float]:
+    """The best route of a very small instance, and a proven bound."""
+    routes = np.array(list(itertools.permutations(range(1, instance.size))))
+    routes = routes[routes[:, 0] <= routes[:, -1]]
+    stops = np.pad(routes, ((0, 0), (1, 1)))
+    routes = routes[np.argsort(instance.distances[stops[:, :-1], stops[:, 1:]].sum(axis=1))]
+    best, least, unjudged = _judge_in_order(instance, judge, routes, budget)
+    return routes[0] if best is None else best, min(least, unjudged)
+
+
+def _judge_in_order(
+    instance: Instance, judge: Judge, routes: Iterable[Route], budget: Budget
+) -> tuple[Route | None, float, float]:
+    """Of routes in order of travel: the best, its cost, and a bound on those not judged."""
+    floor, least, best = general_floor(instance), math.inf, None
+    for route in routes:
+        if (bound := instance.travel(route) + floor) >= least or budget.expired():
+            return best, least, bound
+        cost, directed = judge(route)
         if cost < least:
-            least, best = cost, route
-    return best, shortest.complete and len(shortest.moves) < evaluations
+            least, best = cost, directed
+    return best, least, math.inf
 
 
 def anneal_opaquely(
@@ -82,7 +108,7 @@ def anneal_opaquely(
     cuts, everyone = np.zeros(MOST_CUTS, dtype=np.int64), np.arange(instance.size)
     least, best = judge(route)
     cost, tour = least, make_tour(model, best)
-    edge = instance.travel(route) / instance.size
+    edge = instance.travel(route) / instance.size or 1.0
     for temperature in np.geomspace(0.2, 0.02, evaluations) * edge:
         if budget.expired():
             break

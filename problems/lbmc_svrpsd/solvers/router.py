@@ -27,7 +27,8 @@ Region = tuple[Route, int]
 _WORK_PER_NODE = 100_000
 _NODES_PER_OPAQUE_EVALUATION = 20
 _MOST_OPAQUE_EVALUATIONS = 100_000
-_OPAQUE_ANNEALING_EVALUATIONS = 1000
+_OPAQUE_MOVES_PER_NODE = {"detour": 3, "restocking": 20}
+"""The normal model is a close guide to any distribution, and a rough one to restocking."""
 
 
 class Router:
@@ -69,7 +70,7 @@ class Router:
             judge,
             self._neighbours,
             best,
-            evaluations=_OPAQUE_ANNEALING_EVALUATIONS,
+            evaluations=min(_OPAQUE_MOVES_PER_NODE[instance.policy] * instance.size, 2000),
             rng=rng,
             budget=budget,
         )
@@ -107,12 +108,15 @@ class Router:
 
     def prove(self, route: Route | None, subproblem: Subproblem) -> Outcome | None:
         scenarios, budget = subproblem.scenarios, subproblem.budget
-        if self._instance.size < 4:
-            cost, route = self._judge(scenarios, np.arange(1, self._instance.size))
-            return Outcome(decision=decision_of(route), objective=cost, bound=cost, complete=True)
-        model = self._model(scenarios)
-        if model is None:
+        model, size = self._model(scenarios), self._instance.size
+        if model is None and size > opaque.MOST_ENUMERATED_NODES:
             return None
+        if size < 4:  # there is only one tour
+            return self._outcome(scenarios, np.arange(1, size), math.inf, complete=True)
+        if model is None:
+            judge = partial(self._judge, scenarios)
+            route, bound = opaque.enumerate_routes(self._instance, judge, budget)
+            return self._outcome(scenarios, route, bound, not budget.expired())
         # The proof takes no seed, so its start comes from a stream that never varies.
         rng, share = np.random.default_rng(0), budget.at_most(budget.remaining() / 10)
         if route is None:
@@ -126,12 +130,14 @@ class Router:
             node_limit=subproblem.node_limit,
             budget=budget,
         )
-        cost, route = self._judge(scenarios, proven.route)
+        return self._outcome(scenarios, proven.route, proven.bound, proven.complete)
+
+    def _outcome(
+        self, scenarios: Floats | None, route: Route, bound: float, complete: bool
+    ) -> Outcome:
+        cost, route = self._judge(scenarios, route)
         return Outcome(
-            decision=decision_of(route),
-            objective=cost,
-            bound=min(proven.bound, cost),
-            complete=proven.complete,
+            decision=decision_of(route), objective=cost, bound=min(bound, cost), complete=complete
         )
 
     def _judge(self, scenarios: Floats | None, route: Route) -> tuple[float, Route]:

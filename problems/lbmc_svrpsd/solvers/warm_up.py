@@ -2,6 +2,8 @@
 
 import functools
 import logging
+import subprocess
+import sys
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,27 @@ from numba.core import event
 from lbmc import Budget, Subproblem
 from lbmc_svrpsd.demands import NormalDemands
 from lbmc_svrpsd.instance import Instance
+from lbmc_svrpsd.solvers.loads import normal_model
+from lbmc_svrpsd.solvers.proof.solver import prove
 from lbmc_svrpsd.solvers.router import Router
 
+_ROUTE = np.arange(1, 5)
 
-class _Announcer(event.Listener):
-    announced = False
+
+class _FirstCompilation(event.Listener):
+    """Announces it, and has a second process fill the cache with the exact solver meanwhile."""
+
+    helper: "subprocess.Popen[bytes] | None" = None
 
     def on_start(self, _: Any) -> None:
-        if not self.announced:
-            self.announced = True
+        if self.helper is None:
             logging.getLogger("lbmc.svrpsd").info(
                 "compiling the routing kernels; this happens once, and takes about 20 s"
+            )
+            script = f"import {__name__} as module; module.compile_exact_solver()"
+            quiet = subprocess.DEVNULL
+            self.helper = subprocess.Popen(
+                [sys.executable, "-c", script], stdout=quiet, stderr=quiet
             )
 
     def on_end(self, _: Any) -> None:
@@ -29,13 +41,28 @@ class _Announcer(event.Listener):
 
 @functools.cache
 def compile_kernels() -> None:
-    """Run every solver on a few customers along a road."""
-    places = np.arange(5.0)
+    router, listener = Router(_along_a_road()), _FirstCompilation()
+    rng = np.random.default_rng(0)
+    try:
+        with event.install_listener("numba:compile", listener):
+            for _ in range(3):  # not every call anneals
+                router.improve(_ROUTE, None, rng, Budget())
+            router.best_neighbour((_ROUTE, 8), [], Subproblem(scenarios=None))
+        if listener.helper is not None:
+            listener.helper.wait()
+    finally:
+        if listener.helper is not None:
+            listener.helper.kill()
+            listener.helper.wait()
+    compile_exact_solver()
+
+
+def compile_exact_solver() -> None:
+    instance = _along_a_road()
+    prove(instance, normal_model(instance), _ROUTE, gap=0.0, node_limit=None, budget=Budget())
+
+
+def _along_a_road() -> Instance:
+    places = np.arange(len(_ROUTE) + 1.0)
     demands = NormalDemands(places, places / 4)
-    router = Router(
-        Instance(distances=abs(places[:, None] - places), capacity=9.0, demands=demands)
-    )
-    route = np.arange(1, len(places))
-    with event.install_listener("numba:compile", _Announcer()):
-        router.prove(route, Subproblem(scenarios=None, budget=Budget()))
-        router.best_neighbour((route, 8), [], Subproblem(scenarios=None))
+    return Instance(distances=abs(places[:, None] - places), capacity=9.0, demands=demands)

@@ -33,7 +33,7 @@ def make_brackets(model: LoadModel, means: Floats, deviation: float) -> Brackets
     """`deviation` is that of the total demand: it decides how far back failures can reach."""
     size, columns = model.loads.shape
     reach = min(max(means.sum() - model.capacity, 0.0) + 5 * deviation + means.max(), means.sum())
-    most_levels = max(min(_MOST_LEVELS, _MOST_TABLE_UPDATES // (size * columns)), 2)
+    most_levels = max(min(_MOST_LEVELS, _MOST_TABLE_UPDATES // (size * max(columns, size // 5))), 2)
     unit = max(means.mean() / _UNITS_PER_CUSTOMER, 1e-9)
     if (means == np.round(means)).all():
         common = float(np.gcd.reduce(means.astype(np.int64)))

@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lbmc_svrpsd.arrays import Floats, Ints
-from lbmc_svrpsd.solvers.compiled import kernel
+from lbmc_svrpsd.solvers.compiled import kernel, subroutine
 from lbmc_svrpsd.solvers.loads import LoadModel, copy_into, cycle_recourse, trips, unload
 from lbmc_svrpsd.solvers.proof.brackets import Brackets
 from lbmc_svrpsd.solvers.proof.nodes import (
@@ -15,6 +13,7 @@ from lbmc_svrpsd.solvers.proof.nodes import (
     FORBID,
     FORCE,
     OPEN,
+    PRICES,
     Nodes,
     add_node,
     has_room,
@@ -31,19 +30,26 @@ from lbmc_svrpsd.solvers.proof.tree_bound import (
     reduce_costs,
     reduced_link,
 )
-from lbmc_svrpsd.solvers.proof.walk_bound import Walks, solve_walks
+from lbmc_svrpsd.solvers.proof.walk_bound import Walks, adjust_tolls, set_up_walks, solve_walks
 
 BEST, DISCARDED = range(2)
+_STEP_DECAY = 0.85
+_TOLL_STEP = 0.1
+_FEW_TRIPS = 0.02
+"""With no more expected trips than this left, what remains is nearly a plain tour problem."""
 
 
 class Proof(NamedTuple):
-    """`values` are the best cycle's cost, and the least bound of all that was discarded."""
+    """`values` are the best cycle's cost, and the least bound of all that was discarded.
+
+    A node ascends on the prices for `rounds` from `step`. It solves the walk program once, and
+    leaves the adjusted tolls to its children; only the root solves it `root_passes` times.
+    """
 
     gap: float
     rounds: int
+    root_passes: int
     step: float
-    decay: float
-    switch: float
     values: Floats
     best_cycle: Ints
     child_bounds: Floats
@@ -68,7 +74,7 @@ def expand_nodes(
         bound = nodes.bounds[0]
         node = pop(nodes)
         length, fixed, plain = load_tail(model, distances, nodes, state, node)
-        if length and is_dominated(nodes, state, node, length, fixed, plain):
+        if length > 0 and is_dominated(nodes, state, node, length, fixed, plain):
             continue
         row = nodes.counts[EXPANDED]
         nodes.counts[EXPANDED] += 1
@@ -79,7 +85,7 @@ def expand_nodes(
             least_trip = min(least_trip, model.trip_costs[rest.customers[here]])
         floor = left * least_trip - saving
         enough = _cutoff(proof) - fixed - floor
-        tree = ascend(distances, rest, count, proof.rounds, proof.step, proof.decay, enough)
+        tree = ascend(distances, rest, count, proof.rounds, proof.step, _STEP_DECAY, enough)
         if tree >= enough:
             proof.values[DISCARDED] = min(proof.values[DISCARDED], fixed + tree + floor)
             continue
@@ -91,40 +97,82 @@ def expand_nodes(
             continue
 
         reduce_costs(rest, count)
-        levels = solve_walks(model, brackets, rest, walks, count, state.load, left, least_trip)
-        lowest = math.inf
         for here in range(count):
-            child = fixed + tree + reduced_link(rest, 1, here)
-            recourse = floor
-            if walks.weights[here] < levels:
-                onward = walks.values[walks.weights[here], here, 0]
-                recourse = max(recourse, walks.trip_costs[here] * left + onward)
-            if child + recourse < _cutoff(proof):
-                copy_into(state.spare_load, state.load)
-                before, dips = unload(model, state.spare_load, rest.customers[here])
-                exact = walks.trip_costs[here] * (left - before)
-                recourse = max(recourse, exact + before * least_trip - dips)
-            proof.child_bounds[here] = max(child + recourse, bound)
-            lowest = min(lowest, proof.child_bounds[here])
-        if lowest < _cutoff(proof) and left <= proof.switch:
-            if _branch_on_edges(nodes, state, rest, node, count, lowest):
-                continue
+            copy_into(state.spare_load, state.load)
+            before, dips = unload(model, state.spare_load, rest.customers[here])
+            recourse = model.trip_costs[rest.customers[here]] * (left - before)
+            recourse = max(floor, recourse + before * least_trip - dips)
+            child = fixed + tree + reduced_link(rest, 1, here) + recourse
+            proof.child_bounds[here] = max(child, bound)
+            walks.tolls[here] = nodes.tolls[nodes.rows[node, PRICES], rest.customers[here]]
+        levels = set_up_walks(model, brackets, rest, walks, count, state.load, left)
+        passes = 1 if node else proof.root_passes
+        lowest = _lift_children(
+            model, rest, walks, proof, count, levels, passes, fixed + tree, left, least_trip
+        )
+        for here in range(count):
+            nodes.tolls[row, rest.customers[here]] = walks.tolls[here]
+        mostly_travel = lowest < _cutoff(proof) and left <= _FEW_TRIPS
+        if mostly_travel and _branch_on_edges(nodes, state, rest, node, count, lowest):
+            continue
         for here in range(count):
             bound = proof.child_bounds[here]
             if bound < _cutoff(proof):
-                child = add_node(nodes, node, np.int64(EXTEND), rest.customers[here], length + 1)
+                child = add_node(nodes, node, EXTEND, rest.customers[here], length + 1)
                 push(nodes, child, bound)
             elif bound < FORBIDDEN / 2:
                 proof.values[DISCARDED] = min(proof.values[DISCARDED], bound)
     return True
 
 
-@kernel
+@subroutine
+def _lift_children(
+    model: LoadModel,
+    rest: Rest,
+    walks: Walks,
+    proof: Proof,
+    count: int,
+    levels: int,
+    passes: int,
+    travel: float,
+    left: float,
+    least_trip: float,
+) -> float:
+    """Raise the children's bounds by the walk bound under improving tolls; return the lowest."""
+    lowest, share = math.inf, _TOLL_STEP
+    for here in range(count):
+        lowest = min(lowest, proof.child_bounds[here])
+    for _ in range(passes if levels > 1 else 0):
+        if lowest >= _cutoff(proof):
+            break
+        refund = 0.0
+        for here in range(count):
+            refund += walks.tolls[here]
+        enough = 2.0 * (abs(proof.values[BEST] - travel) + refund)
+        solve_walks(rest, walks, count, levels, least_trip, enough)
+        lowest, first, cheapest = math.inf, -1, math.inf
+        for here in range(count):
+            if walks.weights[here] < levels:
+                bound = travel + reduced_link(rest, 1, here) + walks.tolls[here] - refund
+                bound += model.trip_costs[rest.customers[here]] * left
+                bound += walks.best[walks.weights[here], here]
+                proof.child_bounds[here] = max(proof.child_bounds[here], bound)
+                if bound < cheapest and proof.child_bounds[here] < _cutoff(proof):
+                    first, cheapest = here, bound
+            lowest = min(lowest, proof.child_bounds[here])
+        if first < 0:
+            break
+        adjust_tolls(walks, count, levels, first, share * (proof.values[BEST] - cheapest))
+        share *= 0.97
+    return lowest
+
+
+@subroutine
 def _cutoff(proof: Proof) -> float:
     return proof.values[BEST] - proof.gap * abs(proof.values[BEST])
 
 
-@kernel
+@subroutine
 def _offer_path(
     model: LoadModel,
     distances: Floats,
@@ -148,14 +196,14 @@ def _offer_path(
     cost = distances[cycle[size - 1], 0]
     for place in range(1, size):
         cost += distances[cycle[place - 1], cycle[place]]
-    cost += cycle_recourse(model, cycle, np.int64(0), state.spare_load, math.inf)
+    cost += cycle_recourse(model, cycle, 0, state.spare_load, math.inf)
     if cost < proof.values[BEST]:
         proof.values[BEST] = cost
         for place in range(size):
             proof.best_cycle[place] = cycle[place]
 
 
-@kernel
+@subroutine
 def _branch_on_edges(
     nodes: Nodes, state: State, rest: Rest, node: int, count: int, bound: float
 ) -> bool:
@@ -174,8 +222,8 @@ def _branch_on_edges(
         here = rest.order[joined]
         if may_force and hub in (here, rest.parent[here]) and rest.nearest[joined] > FORCED / 2:
             other = rest.customers[here + rest.parent[here] - hub]
-            push(nodes, add_node(nodes, node, np.int64(FORBID), customer, other), bound)
-            node = add_node(nodes, node, np.int64(FORCE), customer, other)
+            push(nodes, add_node(nodes, node, FORBID, customer, other), bound)
+            node = add_node(nodes, node, FORCE, customer, other)
             may_force -= 1
     push(nodes, node, bound)
     return True

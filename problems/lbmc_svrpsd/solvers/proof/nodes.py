@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lbmc_svrpsd.arrays import Floats, Ints
-from lbmc_svrpsd.solvers.compiled import kernel
+from lbmc_svrpsd.solvers.compiled import kernel, subroutine
 
 # A decision puts a customer in front of the tail, or forces or forbids an edge.
 ROOT, EXTEND, FORCE, FORBID = range(4)
@@ -18,14 +18,15 @@ _MOST_BYTES = 700_000_000
 class Nodes(NamedTuple):
     """`rows[node]` is its parent, its decision, and the row of `prices` that it inherits.
 
-    The heap holds `open_nodes` by their `bounds`. Each expanded node fills a row of `prices`, and
-    the same row of `tail_costs` and `expanded`; `by_hash` finds that row again from its tail.
+    The heap holds `open_nodes` by their `bounds`. Each expanded node fills one row of `prices`,
+    `tolls`, `tail_costs` and `expanded`; `by_hash` finds that row again from its tail.
     """
 
     rows: NDArray[np.int32]
     open_nodes: NDArray[np.int32]
     bounds: Floats
     prices: NDArray[np.float32]
+    tolls: NDArray[np.float32]
     tail_costs: Floats
     expanded: NDArray[np.int32]
     by_hash: NDArray[np.int32]
@@ -35,12 +36,13 @@ class Nodes(NamedTuple):
 def make_nodes(size: int) -> Nodes:
     """Room for as many nodes as memory is allowed for; untouched pages cost nothing."""
     most_nodes = _MOST_BYTES // 2 // 32
-    most_expanded = _MOST_BYTES // 2 // (4 * size + 12)
+    most_expanded = _MOST_BYTES // 2 // (8 * size + 12)
     return Nodes(
         rows=np.zeros((most_nodes, 5), dtype=np.int32),
         open_nodes=np.zeros(most_nodes, dtype=np.int32),
         bounds=np.zeros(most_nodes),
         prices=np.zeros((most_expanded, size), dtype=np.float32),
+        tolls=np.zeros((most_expanded, size), dtype=np.float32),
         tail_costs=np.zeros(most_expanded),
         expanded=np.zeros(most_expanded, dtype=np.int32),
         by_hash=np.zeros(2 ** min(size + 2, 21), dtype=np.int32),
@@ -55,7 +57,7 @@ def has_room(nodes: Nodes) -> bool:
     return room_for_children and nodes.counts[EXPANDED] < len(nodes.prices)
 
 
-@kernel
+@subroutine
 def add_node(nodes: Nodes, parent: int, kind: int, first: int, second: int) -> int:
     """A child that inherits the prices of the node expanded last."""
     node = nodes.counts[NODES]
@@ -77,7 +79,7 @@ def push(nodes: Nodes, node: int, bound: float) -> None:
     nodes.open_nodes[slot], nodes.bounds[slot] = node, bound
 
 
-@kernel
+@subroutine
 def pop(nodes: Nodes) -> int:
     top = np.int64(nodes.open_nodes[0])
     nodes.counts[OPEN] -= 1

@@ -1,7 +1,6 @@
 """Runs the branch and bound in slices, and reads off what it has proven."""
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,9 @@ _ROUNDING = 1e-9
 """The share of a bound that is given up for rounding and for the tables' interpolation."""
 
 _EDGES_PER_SLICE = 30_000_000
-P = dict(rounds=10, step=0.05, decay=0.85, switch=0.02)
+_ROUNDS = 10
+_STEP = 0.05
+"""The rounds of ascent at a node, and their first step as a share of the mean edge."""
 
 
 class Proven(NamedTuple):
@@ -47,13 +48,16 @@ def prove(
     state, rest, nodes = make_state(model), make_rest(size), make_nodes(size)
     travel = instance.travel(route)
     cost = travel + cycle_recourse(model, cycle, 0, state.spare_load, math.inf)
-    rounds = max(min(P["rounds"], _EDGES_PER_SLICE // size**2), 1)
+    demands = instance.demands
+    brackets = make_brackets(model, demands.mean, math.sqrt(demands.variance.sum()))
+    walks = make_walks(brackets)
+    walk_work = len(brackets.least) * (size**2 + 4 * len(model.total))
+    rounds = max(min(_ROUNDS, _EDGES_PER_SLICE // size**2), 1)
     proof = Proof(
         gap=max(gap - 100 * _ROUNDING, _SMALLEST_GAP),
         rounds=rounds,
-        step=P["step"] * travel / size,
-        decay=P["decay"],
-        switch=P["switch"],
+        root_passes=max(min(100, _EDGES_PER_SLICE * 20 // walk_work), 1),
+        step=_STEP * travel / size,
         values=np.array([cost, math.inf]),
         best_cycle=cycle,
         child_bounds=np.zeros(size),
@@ -61,11 +65,7 @@ def prove(
     shortest = _price_root(distances, nodes, state, rest, travel / size, budget)
     push(nodes, 0, shortest + recourse_floor(model))
 
-    brackets = make_brackets(
-        model, instance.demands.mean, math.sqrt(instance.demands.variance.sum())
-    )
-    walks = make_walks(brackets)
-    work_per_node = (rounds + 10) * size**2 + len(brackets.least) * (20 * size + len(model.total))
+    work_per_node = (rounds + 3) * size**2 + walk_work // 4
     going = True
     while going and not budget.expired() and nodes.counts[EXPANDED] <= (node_limit or math.inf):
         most = min(_EDGES_PER_SLICE // work_per_node + 1, node_limit or 2**30)

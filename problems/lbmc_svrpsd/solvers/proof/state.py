@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lbmc_svrpsd.arrays import Floats, Ints
-from lbmc_svrpsd.solvers.compiled import kernel
+from lbmc_svrpsd.solvers.compiled import kernel, subroutine
 from lbmc_svrpsd.solvers.loads import LoadModel, copy_into, trips, unload
 from lbmc_svrpsd.solvers.proof.nodes import (
     EXPANDED,
@@ -49,7 +49,7 @@ def make_state(model: LoadModel) -> State:
     )
 
 
-@kernel
+@subroutine
 def load_tail(
     model: LoadModel, distances: Floats, nodes: Nodes, state: State, node: int
 ) -> tuple[int, float, bool]:
@@ -80,7 +80,7 @@ def load_tail(
     return length, cost, plain
 
 
-@kernel
+@subroutine
 def is_dominated(
     nodes: Nodes, state: State, node: int, length: int, cost: float, plain: bool
 ) -> bool:

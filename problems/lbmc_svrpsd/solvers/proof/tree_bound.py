@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lbmc_svrpsd.arrays import Floats, Ints
-from lbmc_svrpsd.solvers.compiled import kernel
+from lbmc_svrpsd.solvers.compiled import kernel, subroutine
 
 FORBIDDEN = 1e100
 FORCED = -1e100
@@ -59,7 +59,7 @@ def make_rest(size: int) -> Rest:
     )
 
 
-@kernel
+@subroutine
 def tree_bound(distances: Floats, rest: Rest, count: int) -> float:
     """Build the cheapest tree under the prices, by Prim's method; infinity if there is none."""
     order, parent, nearest, prices = rest.order, rest.parent, rest.nearest, rest.prices
@@ -133,7 +133,7 @@ def ascend(
     return best
 
 
-@kernel
+@subroutine
 def is_path(rest: Rest, count: int) -> bool:
     excess = 0
     for customer in range(count):
@@ -141,7 +141,7 @@ def is_path(rest: Rest, count: int) -> bool:
     return excess == 0
 
 
-@kernel
+@subroutine
 def reduce_costs(rest: Rest, count: int) -> None:
     """An edge's priced length less the longest edge on the tree's path between its ends."""
     order, longest = rest.order, rest.reduced
@@ -159,7 +159,7 @@ def reduce_costs(rest: Rest, count: int) -> None:
         rest.reduced[customer, customer] = FORBIDDEN
 
 
-@kernel
+@subroutine
 def reduced_link(rest: Rest, end: int, customer: int) -> float:
     chosen = rest.linked[end]
     cheapest = rest.links[end, chosen] + rest.prices[chosen]

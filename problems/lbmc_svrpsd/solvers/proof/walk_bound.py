@@ -5,54 +5,69 @@ and r the trip cost, the recourse is r(v1)·G_0 + Σ G_m·(r(v_m+1) − r(v_m)).
 the path to a walk with no immediate returns, over states (customer, weight taken out), and takes
 whichever end of G_m's bracket is cheaper. It can also stop anywhere, and charge the rest of the
 trips at the least trip cost. No step assumes that F is monotone.
+
+Left alone, a walk would circle near the depot until all failures are behind it. So each visit
+pays a toll, and all tolls are refunded once: a true path visits nobody twice, and cannot lose.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lbmc_svrpsd.arrays import Floats, Ints
-from lbmc_svrpsd.solvers.compiled import kernel
+from lbmc_svrpsd.solvers.compiled import subroutine
 from lbmc_svrpsd.solvers.loads import LoadModel
 from lbmc_svrpsd.solvers.proof.brackets import Brackets, bracket_trips
 from lbmc_svrpsd.solvers.proof.tree_bound import Rest, reduced_link
 
-_ARCS = 12
-_HORIZON = 0.01
+Singles = NDArray[np.float32]
+
+_HORIZON = 0.02
 """The program stops where no more than this share of a trip can be left."""
+
+_LANES = 16
+_NEVER = 1e30
+_ROUNDING = 2.0**-21
+"""Single precision doubles the speed. Each step gives up this share of its largest magnitude."""
 
 
 class Walks(NamedTuple):
-    """`values[w, i]` are the two cheapest ways on from a state, and `onward` the best's next stop.
-
-    `arcs[i]` are the customers nearest to i by reduced cost. `trips[w]` is `bracket_trips`.
+    """`best[w, i]` is the cheapest way on from a state, `onward` its next stop, and `second` the
+    cheapest with another next stop. `trips[w]` is `bracket_trips`. Rows are padded for SIMD.
     """
 
-    values: Floats
-    onward: Ints
-    arcs: Ints
-    arc_costs: Floats
+    best: Singles
+    second: Singles
+    onward: NDArray[np.int32]
+    reduced: Singles
+    trip_costs: Singles
+    stops: Singles
+    tolls: Floats
+    visits: Ints
     trips: Floats
     weights: Ints
-    trip_costs: Floats
 
 
 def make_walks(brackets: Brackets) -> Walks:
-    levels, size = len(brackets.least), len(brackets.weights)
+    levels, width = len(brackets.least), len(brackets.weights) + _LANES
     return Walks(
-        values=np.zeros((levels, size, 2)),
-        onward=np.zeros((levels, size), dtype=np.int64),
-        arcs=np.zeros((size, _ARCS + 1), dtype=np.int64),
-        arc_costs=np.zeros((size, _ARCS + 1)),
+        best=np.zeros((levels, width), dtype=np.float32),
+        second=np.zeros((levels, width), dtype=np.float32),
+        onward=np.zeros((levels, width), dtype=np.int32),
+        reduced=np.zeros((width, width), dtype=np.float32),
+        trip_costs=np.zeros(width, dtype=np.float32),
+        stops=np.zeros(width, dtype=np.float32),
+        tolls=np.zeros(width),
+        visits=np.zeros(width, dtype=np.int64),
         trips=np.zeros((levels, 3)),
-        weights=np.zeros(size, dtype=np.int64),
-        trip_costs=np.zeros(size),
+        weights=np.zeros(width, dtype=np.int64),
     )
 
 
-@kernel
-def solve_walks(
+@subroutine
+def set_up_walks(
     model: LoadModel,
     brackets: Brackets,
     rest: Rest,
@@ -60,73 +75,116 @@ def solve_walks(
     count: int,
     load: Floats,
     trips_now: float,
-    least_trip: float,
 ) -> int:
-    """Fill `walks.values` for all weights below the one returned."""
-    weights, trip_costs, values = walks.weights, walks.trip_costs, walks.values
+    """Take in a node's customers, and return the weight at which the program stops."""
     total = 0
-    for customer in range(count):
-        weights[customer] = brackets.weights[rest.customers[customer]]
-        trip_costs[customer] = model.trip_costs[rest.customers[customer]]
-        total += weights[customer]
+    for here in range(count):
+        walks.weights[here] = brackets.weights[rest.customers[here]]
+        walks.trip_costs[here] = model.trip_costs[rest.customers[here]]
+        total += walks.weights[here]
     levels = 1
-    while trips_now > 0.0 and levels < len(values) and levels <= total:
+    while trips_now > _HORIZON and levels < len(walks.best) and levels <= total:
         walks.trips[levels, 0] = -1.0
         if brackets.least[levels, 0] < math.inf:
             least, most, saving = bracket_trips(model, brackets, load, levels)
-            if most <= _HORIZON * min(trips_now, 1.0) and levels < total:
+            if most <= _HORIZON and levels < total:
                 break
             walks.trips[levels, 0], walks.trips[levels, 1] = least, most
             walks.trips[levels, 2] = saving
         levels += 1
-    if levels > 1:
-        _find_arcs(rest, walks, count)
-
-    for level in range(levels - 1, 0, -1):
-        least, most, saving = walks.trips[level, 0], walks.trips[level, 1], walks.trips[level, 2]
-        for here in range(count):
-            best = second = math.inf
-            onward = -1
-            if level == total:
-                best = second = reduced_link(rest, 0, here)
-            elif least >= 0.0 and weights[here] <= level:
-                stop = most * (least_trip - trip_costs[here]) - saving
-                # The last arc stands for all that are not listed.
-                best = second = walks.arc_costs[here, _ARCS] + stop
-                for arc in range(_ARCS):
-                    cost = walks.arc_costs[here, arc]
-                    if cost + stop >= second:
-                        break
-                    there = walks.arcs[here, arc]
-                    after = level + weights[there]
-                    if after > total:
-                        continue
-                    if after >= levels:
-                        cost += stop
-                    else:
-                        rise = trip_costs[there] - trip_costs[here]
-                        later = values[after, there, int(walks.onward[after, there] == here)]
-                        cost += max(stop, rise * (least if rise > 0.0 else most) + later)
-                    if cost < best:
-                        best, second, onward = cost, best, there
-                    elif cost < second:
-                        second = cost
-            values[level, here, 0], values[level, here, 1] = best, second
-            walks.onward[level, here] = onward
+    for here in range(count if levels > 1 else 0):
+        for there in range(count):
+            walks.reduced[here, there] = min(rest.reduced[here, there], _NEVER)
     return levels
 
 
-@kernel
-def _find_arcs(rest: Rest, walks: Walks, count: int) -> None:
+@subroutine
+def solve_walks(
+    rest: Rest, walks: Walks, count: int, levels: int, least_trip: float, enough: float
+) -> None:
+    """Fill `walks.best`. No value is raised above `enough`."""
+    total, dearest = 0, 0.0
     for here in range(count):
-        arcs, costs = walks.arcs[here], walks.arc_costs[here]
-        for slot in range(_ARCS + 1):
-            costs[slot] = math.inf
+        total += walks.weights[here]
+        dearest = max(dearest, walks.trip_costs[here])
+    for level in range(levels - 1, 0, -1):
+        least, most, saving = walks.trips[level, 0], walks.trips[level, 1], walks.trips[level, 2]
+        best, second = walks.best[level], walks.second[level]
+        for here in range(count):
+            walks.stops[here] = most * (least_trip - walks.trip_costs[here]) - saving
+            last = min(reduced_link(rest, 0, here), enough) if level == total else enough
+            best[here] = second[here] = last
+            walks.onward[level, here] = -1
+        if least < 0.0:  # no set has this weight
+            continue
         for there in range(count):
-            cost = rest.reduced[here, there]
-            if cost < costs[_ARCS] and there != here:
-                slot = _ARCS
-                while slot and costs[slot - 1] > cost:
-                    arcs[slot], costs[slot] = arcs[slot - 1], costs[slot - 1]
-                    slot -= 1
-                arcs[slot], costs[slot] = there, cost
+            if level + walks.weights[there] <= total:
+                _relax(walks, level, levels, there, count)
+        rounding = _ROUNDING * (enough + 2 * (most * dearest + saving))
+        for here in range(count):
+            best[here] -= rounding
+            second[here] -= rounding
+
+
+@subroutine
+def _relax(walks: Walks, level: int, levels: int, there: int, count: int) -> None:
+    """Offer `there` as the next stop to every customer at once."""
+    after, toll = level + walks.weights[there], np.float32(walks.tolls[there])
+    least, most = np.float32(walks.trips[level, 0]), np.float32(walks.trips[level, 1])
+    trip_cost = walks.trip_costs[there]
+    later = otherwise = np.float32(-_NEVER)
+    barred = np.int32(-1)
+    if after < levels:
+        later, otherwise = walks.best[after, there], walks.second[after, there]
+        barred = walks.onward[after, there]
+    best, second, onward = walks.best[level], walks.second[level], walks.onward[level]
+    reduced, stops, trip_costs = walks.reduced[there], walks.stops, walks.trip_costs
+    for here in range((count + _LANES - 1) // _LANES * _LANES):
+        rise = trip_cost - trip_costs[here]
+        on = (otherwise if np.int32(here) == barred else later) + min(rise * least, rise * most)
+        cost = reduced[here] + toll + max(on, stops[here])
+        lowest, next_stop = best[here], onward[here]
+        second[here] = min(max(lowest, cost), second[here])
+        best[here] = min(cost, lowest)
+        # Arithmetic, as a masked store is slow.
+        onward[here] = next_stop + (np.int32(there) - next_stop) * np.int32(cost < lowest)
+
+
+@subroutine
+def adjust_tolls(walks: Walks, count: int, levels: int, first: int, rise: float) -> None:
+    """A subgradient step, sized to lift the cheapest walk from `first` by `rise`."""
+    visits = walks.visits
+    for here in range(count):
+        visits[here] = 0
+    previous, here, level = -1, first, walks.weights[first]
+    while here >= 0:
+        visits[here] += 1
+        if level >= levels:
+            break
+        there = np.int64(walks.onward[level, here])
+        if there == previous:
+            there = _next_but(walks, count, levels, level, here, previous)
+        previous, here = here, there
+        level += walks.weights[there]
+    norm = 1.0
+    for here in range(count):
+        if visits[here] or walks.tolls[here] > 0.0:
+            norm += (visits[here] - 1) ** 2
+    for here in range(count):
+        walks.tolls[here] = max(walks.tolls[here] + rise / norm * (visits[here] - 1), 0.0)
+
+
+@subroutine
+def _next_but(walks: Walks, count: int, levels: int, level: int, here: int, barred: int) -> int:
+    """The next stop behind `second`, closely enough to steer the tolls."""
+    chosen, lowest = -1, math.inf
+    for there in range(count):
+        after = level + walks.weights[there]
+        if there != barred and after < levels:
+            rise = walks.trip_costs[there] - walks.trip_costs[here]
+            table = walks.second if walks.onward[after, there] == here else walks.best
+            cost = walks.reduced[here, there] + walks.tolls[there] + table[after, there]
+            cost += min(rise * walks.trips[level, 0], rise * walks.trips[level, 1])
+            if cost < lowest:
+                chosen, lowest = there, cost
+    return chosen

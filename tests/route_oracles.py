@@ -1,0 +1,93 @@
+"""Random small routing instances, and optima by brute force and by dynamic programming."""
+
+import itertools
+
+import numpy as np
+from hypothesis import strategies as st
+
+from lbmc_svrpsd import SVRPSD
+from lbmc_svrpsd.demands import HistoryDemands, NormalDemands, PoissonDemands
+from lbmc_svrpsd.instance import Instance
+from lbmc_svrpsd.recourse import expected_recourse, sampled_recourse
+
+KINDS = ("normal", "uneven", "certain", "poisson", "history", "sample", "negative sample")
+
+
+def random_case(seed, size, kind, fill, policy="detour"):
+    """A problem and its scenarios, which are None for exact recourse."""
+    rng = np.random.default_rng(seed)
+    if seed % 3:
+        points = rng.integers(0, 100 if seed % 3 == 1 else 4, (size, 2))  # some coincide
+        distances = np.hypot(*(points[:, None] - points).transpose(2, 0, 1))
+    else:
+        distances = np.triu(rng.integers(1, 100, (size, size)), 1).astype(float)  # not metric
+        distances += distances.T
+    mean = np.append(0, rng.integers(1, 11, size - 1)).astype(float)
+    if kind == "uneven":
+        mean *= rng.choice([0, 0.013, 1.37, 9.1], size, p=[0.1, 0.2, 0.5, 0.2])
+        mean[1] += 1
+        demands = NormalDemands(mean, mean * rng.choice([0, 0.01, 0.2, 1 / 3], size))
+    elif kind == "poisson":
+        demands = PoissonDemands(mean)
+    elif kind == "history":
+        demands = HistoryDemands(rng.poisson(mean * rng.uniform(0.5, 1.5, (7, 1))).astype(float))
+    else:
+        demands = NormalDemands(mean, mean * (0 if kind == "certain" else 1 / 3))
+    capacity = float(np.ceil(mean.sum() / fill))
+    problem = SVRPSD(
+        Instance(distances=distances, capacity=capacity, demands=demands, policy=policy)
+    )
+    scenarios = problem.sample(rng, 12) if "sample" in kind else None
+    if kind == "negative sample":
+        scenarios *= rng.choice([1.2, -0.8], scenarios.shape, p=[0.85, 0.15])
+    return problem, scenarios
+
+
+def cases(least, most):
+    return st.builds(
+        random_case,
+        st.integers(0, 10**6),
+        st.integers(least, most),
+        st.sampled_from(KINDS),
+        st.sampled_from([0.8, 1.0, 1.05, 1.3, 1.9, 3.5, 9.0]),
+    )
+
+
+def mean_recourse(instance, route, scenarios):
+    if scenarios is None:
+        return expected_recourse(instance, route)
+    return sampled_recourse(instance, route, scenarios).mean()
+
+
+def route_cost(instance, route, scenarios):
+    return instance.travel(route) + mean_recourse(instance, route, scenarios)
+
+
+def all_routes(size):
+    return [np.array(order) for order in itertools.permutations(range(1, size))]
+
+
+def edges(route):
+    stops = [0, *route.tolist(), 0]
+    return {frozenset(pair) for pair in itertools.pairwise(stops)}
+
+
+def held_karp(instance, scenarios):
+    """The optimum, by dynamic programming over (customers served, last of them)."""
+    count, distances = instance.size - 1, instance.distances
+    best = np.full((2**count, count), np.inf)
+    trips = np.zeros(2**count)
+    for served in range(1, 2**count):
+        members = np.flatnonzero(served >> np.arange(count) & 1)
+        if scenarios is None:
+            trips[served] = instance.demands.expected_trips(members + 1, instance.capacity)[-1]
+        else:
+            filled = scenarios[:, members + 1].sum(axis=1) / instance.capacity
+            trips[served] = np.maximum(np.ceil(filled - 1e-9) - 1, 0).mean()
+        before = served ^ (1 << members)
+        arrive = (best[before] + distances[members + 1, 1:]).min(axis=1)
+        if len(members) == 1:
+            arrive = distances[0, members + 1]
+        failures = trips[served] - trips[before]
+        best[served, members] = arrive + 2 * distances[0, members + 1] * failures
+    return (best[-1] + distances[0, 1:]).min()

@@ -1,0 +1,92 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lbmc
+from lbmc_svrpsd.solvers.loads import load_model, trips
+from lbmc_svrpsd.solvers.proof import nodes
+from lbmc_svrpsd.solvers.proof.brackets import bracket_trips, make_brackets
+from lbmc_svrpsd.solvers.proof.solver import prove
+from route_oracles import KINDS, all_routes, cases, held_karp, random_case, route_cost
+
+
+def prove_from_a_poor_start(problem, scenarios, gap=0.0, node_limit=None):
+    instance = problem.instance
+    proven = prove(
+        instance,
+        load_model(instance, scenarios),
+        np.arange(1, instance.size),
+        gap=gap,
+        node_limit=node_limit,
+        budget=lbmc.Budget(),
+    )
+    cost = min(route_cost(instance, way, scenarios) for way in (proven.route, proven.route[::-1]))
+    return proven, cost
+
+
+@settings(max_examples=15)
+@given(cases(3, 6))
+def test_the_dynamic_program_matches_brute_force(case):
+    problem, scenarios = case
+    instance = problem.instance
+    least = min(route_cost(instance, route, scenarios) for route in all_routes(instance.size))
+    assert held_karp(instance, scenarios) == pytest.approx(least)
+
+
+@settings(max_examples=120)
+@given(cases(4, 11), st.integers(1, 30), st.sampled_from([0.003, 0.03, 0.2]))
+def test_every_bound_is_valid_and_the_last_is_the_optimum(case, node_limit, gap):
+    optimum = held_karp(case[0].instance, case[1])
+    proven, cost = prove_from_a_poor_start(*case)
+    assert proven.complete
+    assert cost == pytest.approx(optimum, rel=1e-6, abs=1e-9)
+    assert optimum - 1e-6 * abs(optimum) - 1e-9 <= proven.bound <= optimum + 1e-9
+
+    assert prove_from_a_poor_start(*case, node_limit=node_limit)[0].bound <= optimum + 1e-9
+    proven, cost = prove_from_a_poor_start(*case, gap=gap)
+    assert cost - gap * abs(cost) - 1e-9 <= proven.bound <= optimum + 1e-9
+
+
+@settings(max_examples=40)
+@given(cases(4, 8))
+def test_brackets_hold_for_every_set(case):
+    instance = case[0].instance
+    model = load_model(instance, case[1])
+    brackets = make_brackets(model, instance.demands.mean, 1e9)
+    for count in range(instance.size):
+        for taken in map(list, itertools.combinations(range(1, instance.size), count)):
+            if (weight := brackets.weights[taken].sum()) < len(brackets.least):
+                least, most, _ = bracket_trips(model, brackets, model.total, weight)
+                true = trips(model, model.total - model.loads[taken].sum(axis=0))[0]
+                assert least - 1e-9 <= true <= most + 1e-9
+
+
+def test_running_out_of_memory_leaves_a_valid_bound(monkeypatch):
+    monkeypatch.setattr(nodes, "_MOST_BYTES", 4000)
+    problem, scenarios = random_case(1, 12, "sample", 3.5)
+    proven, _ = prove_from_a_poor_start(problem, scenarios)
+    assert not proven.complete
+    assert proven.bound <= held_karp(problem.instance, scenarios)
+
+
+@pytest.mark.parametrize(("size", "kind"), list(enumerate(KINDS[:5], start=2)))
+@pytest.mark.parametrize("solver", ["auto", "branch-and-cut"])
+def test_the_exact_method_matches_dynamic_programming(size, kind, solver):
+    for nodes_in_all in (size, size + 3):
+        problem, _ = random_case(nodes_in_all, nodes_in_all, kind, 1.3)
+        options = lbmc.SearchSettings(solver=solver, meta_phases=1, improve=False)
+        result = lbmc.solve(problem, method="exact", settings=options, workers=1)
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(held_karp(problem.instance, None))
+
+
+@pytest.mark.parametrize("solver", ["auto", "branch-and-cut"])
+def test_the_exact_method_proves_restocking(solver):
+    problem, _ = random_case(1, 6, "poisson", 1.9, "restocking")
+    least = min(route_cost(problem.instance, route, None) for route in all_routes(6))
+    options = lbmc.SearchSettings(meta_phases=1, solver=solver, improve=False)
+    result = lbmc.solve(problem, method="exact", settings=options, workers=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least))
