@@ -64,6 +64,8 @@ def solve(
     if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
         raise InputError(f"gap must be a fraction from 0 to below 1 (0.01 is 1%), not {gap!r}")
     plan = make_plan(problem, settings, preset, timed=time_limit is not None)
+    if plan.cut_radius is not None and method != "exact":
+        raise InputError("cut_radius needs the exact method")
     # Neither the time limit nor what follows from it ties a checkpoint: both may be extended.
     identity = {"command": "solve", "method": method, "gap": gap, **plan.settings()}
     if "patience" not in plan.given:

@@ -45,6 +45,9 @@ def solve(
     solver: Annotated[
         Literal["auto", "branch-and-cut"] | None, option("The problem's own solvers, or SCIP.")
     ] = None,
+    cut_radius: Annotated[
+        int | None, option("Prove by branch and cut with local-branching inequalities.", "N")
+    ] = None,
     improve: Annotated[bool | None, option("Run the problem's heuristic after descents.")] = None,
     adaptive: Annotated[bool | None, option("Adapt kappa, samples and starts.")] = None,
     evaluation_scenarios: Annotated[
@@ -70,6 +73,7 @@ def solve(
             node_limit=node_limit,
             recourse=recourse,
             solver=solver,
+            cut_radius=cut_radius,
             improve=improve,
             adaptive=adaptive,
             evaluation_scenarios=evaluation_scenarios,

@@ -1,6 +1,7 @@
 """One local worker process, started on demand and replaced if it dies."""
 
 import contextlib
+import multiprocessing
 import os
 import signal
 import threading
@@ -70,6 +71,9 @@ def _settle_in(parent: int) -> int:
     # Between tasks there is nothing to stop; the parent ends this process.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Under any other method a lock has a name, which is reported as leaked if this is killed.
+        multiprocessing.set_start_method("fork", force=True)
     os.dup2(2, 1)  # whatever a plug-in prints must not land in the parent's JSON
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     return os.getpid()

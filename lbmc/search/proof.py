@@ -24,7 +24,7 @@ _SHARE_FOR_THE_START = 0.2
 
 def prove(run: Run, plan: Plan, findings: Findings, budget: Budget, gap: float) -> None:
     problem, ranking = run.problem, findings.ranking
-    solver = SubproblemSolver(problem, plan.solver)
+    solver = SubproblemSolver(problem, plan.solver, plan.cut_radius or 0)
     # The choice of solver is about the proof; the start may as well come quickly.
     share = budget.at_most(_SHARE_FOR_THE_START * budget.remaining())
     search_briefly(run, replace(plan, solver="auto"), findings, share)

@@ -26,6 +26,7 @@ class SearchSettings:
     node_limit: branch-and-bound nodes, or as much work, for each subproblem.
     recourse: whether subproblems use exact or sampled recourse.
     solver: `branch-and-cut` sets the problem's own solvers aside.
+    cut_radius: the radius of the exact method's local-branching inequalities; none by default.
     improve: whether to run the problem's improvement heuristic after each descent.
     adaptive: whether to adapt κ and n (unless given), and to revisit the best decision.
     evaluation_scenarios: the size of the sample behind an estimated objective.
@@ -43,6 +44,7 @@ class SearchSettings:
     node_limit: int | None = None
     recourse: Literal["exact", "sampled"] | None = None
     solver: Literal["auto", "branch-and-cut"] | None = None
+    cut_radius: int | None = None
     improve: bool | None = None
     adaptive: bool | None = None
     evaluation_scenarios: int | None = None
@@ -58,7 +60,7 @@ class SearchSettings:
 
 _COUNTS = (
     *("kappa", "scenarios", "levels", "subproblems", "descents"),
-    *("meta_phases", "patience", "round_size", "node_limit"),
+    *("meta_phases", "patience", "round_size", "node_limit", "cut_radius"),
 )
 
 PRESETS: Mapping[str, Mapping[str, Any]] = {
@@ -95,6 +97,7 @@ class Plan:
     subproblem_time_limit: float | None = None
     node_limit: int | None = 1000
     solver: str = "auto"
+    cut_radius: int | None = None
     improve: bool = True
     adaptive: bool = True
     evaluation_scenarios: int = 10_000

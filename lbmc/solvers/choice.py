@@ -15,11 +15,14 @@ from lbmc.subproblem import Outcome, Subproblem
 class SubproblemSolver:
     """Outcomes are in costs. Branch and cut keeps its cut pools for this object's life."""
 
-    def __init__(self, problem: TwoStageBinaryProblem, solver: str = "auto") -> None:
+    def __init__(
+        self, problem: TwoStageBinaryProblem, solver: str = "auto", cut_radius: int = 0
+    ) -> None:
         if solver == "branch-and-cut" and not problem.offers(RecourseBound):
             raise InputError("branch and cut needs a recourse bound, and this problem has none")
         self._costs = Costs(problem)
-        self._use_own = solver == "auto"
+        self._use_own = solver == "auto" and not cut_radius
+        self._cut_radius = cut_radius
         self._branch_and_cut: Any = None
 
     def solve(self, subproblem: Subproblem) -> Outcome:
@@ -32,7 +35,9 @@ class SubproblemSolver:
             if self._branch_and_cut is None:
                 from lbmc.exact.branch_and_cut import BranchAndCut
 
-                self._branch_and_cut = BranchAndCut(self._costs.problem)
+                self._branch_and_cut = BranchAndCut(
+                    self._costs.problem, cut_radius=self._cut_radius
+                )
             return self._branch_and_cut.solve(subproblem)
 
     def _own_outcome(self, subproblem: Subproblem) -> Outcome | None:

@@ -53,6 +53,12 @@ def test_every_method_reaches_the_optimum_with_exact_recourse(method, kind, maxi
         assert (result.lower_bound if maximize else result.upper_bound) is None
 
 
+def test_local_branching_inequalities_can_be_switched_on():
+    problem = BoundedKnapsack(7, 3)
+    result = solve(problem, "exact", cut_radius=2, meta_phases=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(true_optimum(problem)))
+
+
 def test_a_solved_sample_is_not_called_a_proof():
     result = solve(Knapsack(7), "exact")
     assert (result.status, result.lower_bound, result.sample_gap) == ("feasible", None, 0.0)
