@@ -83,7 +83,7 @@ def main() -> int:
     parser.add_argument("--instances", nargs="+", default=["n60-f1.025-1", "n60-f1.100-1"])
     parser.add_argument("--time-limits", nargs="+", type=float, default=[60, 120])
     parser.add_argument("--workers-instance", default="paper/n60-f1.100-1.vrp")
-    parser.add_argument("--workers-batches", type=int, default=20)
+    parser.add_argument("--workers-batches", type=int, default=30)
     parser.add_argument("--workers-gap", type=float, default=0.01)
     return run_parts(parser, (small, limits, workers))
 

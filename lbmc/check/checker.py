@@ -18,6 +18,7 @@ from lbmc.runtime.budget import Budget, spending
 from lbmc.validation import require_count, require_positive
 
 _PATIENT_SHARE = 0.1
+_TOO_SLOW = "it needs more than"
 
 
 class Check(NamedTuple):
@@ -37,11 +38,11 @@ _CHECKS = (
     Check("feasible decisions", collect_decisions, essential=True),
     Check("first_stage_cost", parts.check_first_stage_values),
     Check("violation", bounds.check_rejections),
-    Check("recourse", parts.check_recourse, essential=True),
     Check("least distance", parts.check_least_distance),
     Check("to_solution", exchange.check_solution),
-    Check("details", exchange.check_details),
     Check("search_defaults", exchange.check_search_defaults),
+    Check("recourse", parts.check_recourse, essential=True),
+    Check("details", exchange.check_details),
     Check("expected_recourse", distribution.check_expected_recourse, can.ExpectedRecourse),
     Check("mean_scenario", distribution.check_mean_scenario, can.MeanScenario),
     Check("scenarios_from_uniforms", distribution.check_uniform_sampler, can.UniformSampler),
@@ -106,7 +107,8 @@ def _findings(bench: Bench, seconds: float) -> Iterator[Finding]:
         if finding.status == "passed":
             passed.add(check.method)
         lacks_decisions = check.run is collect_decisions and not bench.decisions
-        if lacks_decisions or (check.essential and finding.status == "failed"):
+        is_dead_end = finding.status == "failed" or finding.message.startswith(_TOO_SLOW)
+        if lacks_decisions or (check.essential and is_dead_end):
             yield Finding("the rest", "skipped", f"it depends on {finding.method}")
             return
     for check in _offered(problem, _CHECKS_ON_SCENARIOS):
@@ -142,7 +144,7 @@ def _run(bench: Bench, check: Check, seconds: float | None) -> Finding:
     except Skip as skip:
         return Finding(check.method, "skipped", str(skip))
     except OutOfTime:
-        return Finding(check.method, "skipped", f"it needs more than {seconds:g} s here")
+        return Finding(check.method, "skipped", f"{_TOO_SLOW} {seconds:g} s here")
     except Exception as error:
         return _crash(bench.problem, check.method, error)
     return Finding(check.method, "passed")

@@ -2,6 +2,10 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from lbmc.arrays import Decision, Scenarios, ones_of
 from lbmc.check.bench import Bench, Failure, Skip, describe, differ, exceeds
@@ -113,10 +117,10 @@ def _judge(bench: Bench, subproblem: Subproblem, own: Outcome, known: list[Decis
 
 
 def check_start(bench: Bench) -> None:
-    problem, distance = bench.problem, bench.problem.distance()
+    distance = bench.problem.distance()
     outside: list[Neighbourhood] = []
     for attempt in bench.some(range(_TRIES)):
-        start = problem.find_start(tuple(outside), bench.rng("start", attempt), bench.patience)
+        start = _repeatably(bench, partial(bench.problem.find_start, tuple(outside)), attempt)
         if start is None:
             return
         ones = ones_of(bench.require_feasible(start))
@@ -125,29 +129,36 @@ def check_start(bench: Bench) -> None:
                 f"returned {describe(start)}, which lies in one of `outside`",
                 "keep further from each centre than its radius, or return None",
             )
-        again = problem.find_start(tuple(outside), bench.rng("start", attempt), bench.patience)
-        _require_repeatable(bench, start, again)
         outside.append(Neighbourhood(ones, distance.minimum))
 
 
 def check_improvement(bench: Bench, scenarios: Scenarios | None) -> None:
-    for place, x in enumerate(bench.some(bench.decisions[:_TRIES])):
-        first, again = (
-            bench.problem.improve(x.copy(), scenarios, bench.rng("improve", place), bench.patience)
-            for _ in range(2)
-        )
-        before, after = (bench.total(y, scenarios) for y in (x, bench.require_feasible(first)))
+    for attempt, x in enumerate(bench.some(bench.decisions[:_TRIES])):
+        better = _repeatably(bench, partial(_improve, bench, x, scenarios), attempt)
+        before, after = (bench.total(y, scenarios) for y in (x, bench.require_feasible(better)))
         if exceeds(after, before):
             raise Failure(
                 f"took {describe(x)} from {bench.shown(before)} to {bench.shown(after)}",
                 "return `x` itself if nothing better turns up",
             )
-        _require_repeatable(bench, first, again)
 
 
-def _require_repeatable(bench: Bench, first: Decision, again: Decision | None) -> None:
-    if not bench.patience.expired() and (again is None or ones_of(first) != ones_of(again)):
+def _improve(bench: Bench, x: Decision, *arguments: Any) -> Any:
+    return bench.problem.improve(x.copy(), *arguments)
+
+
+def _repeatably(bench: Bench, heuristic: Callable[..., Any], attempt: int) -> Any:
+    """`heuristic(rng, budget)`, which must not vary unless the clock came near to stopping it."""
+    seconds = active_budget().remaining() / 4
+    results = []
+    for _ in range(2):
+        budget = Budget(seconds)
+        results.append(heuristic(bench.rng("heuristic", attempt), budget))
+        if budget.remaining() < seconds / 2:
+            return results[0]
+    if not np.array_equal(results[0], results[1]):
         raise Failure(
             "gave two results for the same arguments",
             "draw from `rng` alone, and do a fixed amount of work while the budget lasts",
         )
+    return results[0]

@@ -184,6 +184,7 @@ BROKEN = [
     ("solve_exactly", staying, "complete"),
     ("solve_neighbourhood", staying, "not in the region"),
     ("find_start", lambda self, *_: np.zeros(4, dtype=int), "one of `outside`"),
+    ("find_start", lambda self, out, *_: unseeded.permutation(self._region(out))[0], "two results"),
     ("improve", lambda self, x, *_: 0 * x, "took the decision"),
     ("improve", lambda self, x, *_: None, "no decision"),
     ("fingerprint", lambda self: str(id(self)), "differs for a copy"),
@@ -231,6 +232,15 @@ def test_a_broken_method_is_named_with_a_mend(place, method, body, message):
     assert report.failures[0].method == method, report
     assert message in report.failures[0].message, report
     assert report.failures[0].mend
+
+
+def test_a_heuristic_that_the_clock_stopped_may_vary():
+    class Hurried(Knapsack):
+        def find_start(self, outside, rng, budget):
+            budget.remaining = lambda: 1e-3
+            return None if outside else unseeded.permutation(feasible_decisions(self))[0]
+
+    assert check(Hurried(5)).passed
 
 
 def test_half_a_capability_is_named():
