@@ -103,3 +103,6 @@ def open_run(
 def require_problem(problem: Any) -> None:
     if not isinstance(problem, TwoStageBinaryProblem):
         raise InputError(f"expected an instance of a TwoStageBinaryProblem, not {problem!r}")
+    for name, value in vars(problem).items():
+        if callable(getattr(TwoStageBinaryProblem, name, None)) and not callable(value):
+            raise InputError(f"self.{name} hides the method {name}(): give it another name")

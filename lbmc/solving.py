@@ -66,13 +66,9 @@ def solve(
     plan = make_plan(problem, settings, preset, timed=time_limit is not None)
     if plan.cut_radius is not None and method != "exact":
         raise InputError("cut_radius needs the exact method")
-    # Neither the time limit nor what follows from it ties a checkpoint: both may be extended.
-    identity = {"command": "solve", "method": method, "gap": gap, **plan.settings()}
-    if "patience" not in plan.given:
-        del identity["patience"]
     with open_run(
         problem,
-        identity,
+        {"command": "solve", "method": method, "gap": gap, **plan.identity()},
         seed=seed,
         time_limit=time_limit,
         workers=workers,

@@ -19,6 +19,9 @@ from lbmc.subproblem import Neighbourhood
 _SHARE_BEFORE_RANKING = 0.8
 """Of the time left, what a round may use when its candidates must then be ranked."""
 
+_MEMORY = 500
+"""The neighbourhoods, and the exclusions, that an adaptive search keeps: each costs every phase."""
+
 
 class MultiDescent:
     def __init__(self, run: Run, plan: Plan, findings: Findings) -> None:
@@ -100,7 +103,8 @@ class MultiDescent:
             size = max(min(size, self._plan.meta_phases - self._phases), 1)
         best = self._ranking.best()
         revisits = 0 if best is None else self._adaptation.revisits(size)
-        explored, excluded = tuple(self._explored), tuple(self._excluded)
+        recent = slice(-_MEMORY if self._plan.adaptive else 0, None)
+        explored, excluded = tuple(self._explored)[recent], tuple(self._excluded)[recent]
         return [
             PhaseTask(
                 plan=self._plan,

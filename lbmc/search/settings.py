@@ -106,6 +106,11 @@ class Plan:
     def adapts(self, name: str) -> bool:
         return self.adaptive and name not in self.given
 
+    def identity(self) -> dict[str, Any]:
+        """What ties a checkpoint. Defaults may change; `recourse` gives its costs their meaning."""
+        tied = (*self.given, "recourse")
+        return {name: value if name in tied else None for name, value in self.settings().items()}
+
     def settings(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if name != "given"}
 

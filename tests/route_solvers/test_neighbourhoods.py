@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +8,11 @@ from lbmc import Budget, Neighbourhood, Subproblem
 from lbmc.arrays import ones_of
 from lbmc.solvers.choice import solve_subproblem
 from lbmc_svrpsd.encoding import decision_of, route_of
-from route_oracles import all_routes, cases, edges, random_case, route_cost
+from lbmc_svrpsd.solvers.exchanges import FIRST_PATTERN, exchanged, make_tour
+from lbmc_svrpsd.solvers.loads import load_model, travel_only
+from lbmc_svrpsd.solvers.neighbourhood import best_neighbours
+from lbmc_svrpsd.solvers.pieces import least_trips, make_pieces, recourse_of_four
+from route_oracles import all_routes, cases, edges, mean_recourse, random_case, route_cost
 
 
 def assert_matches_brute_force(problem, scenarios, seed, kappa, solver):
@@ -52,6 +57,20 @@ def test_enumeration_matches_brute_force_with_long_pieces(kind, fill):
     assert_matches_brute_force(*random_case(1, 9, kind, fill), 0, 8, "auto")
 
 
+@pytest.mark.parametrize(("kind", "fill"), [("normal", 3.5), ("negative sample", 1.9)])
+def test_the_shortcuts_on_long_pieces_change_no_cost(kind, fill):
+    problem, scenarios = random_case(1, 40, kind, fill)
+    model, rng = load_model(problem.instance, scenarios), np.random.default_rng(0)
+    tour = make_tour(model, rng.permutation(39) + 1)
+    probe = numba.njit(lambda *arguments: recourse_of_four(*arguments))
+    shared = (model, tour, make_pieces(model, 41), least_trips(model, tour))
+    for _ in range(400):
+        cuts, pattern = np.sort(rng.choice(40, 4, replace=False)), rng.integers(*FIRST_PATTERN[4:])
+        route = exchanged(tour, cuts, 4, pattern)
+        true = min(mean_recourse(problem.instance, way, scenarios) for way in (route, route[::-1]))
+        assert probe(*shared, cuts, pattern, true + 1e-4) == pytest.approx(true)
+
+
 @settings(max_examples=15)
 @given(cases(4, 7), st.integers(0, 999), st.integers(4, 10))
 def test_branch_and_cut_matches_brute_force(case, seed, kappa):
@@ -70,6 +89,25 @@ def test_a_radius_above_nine_goes_to_branch_and_cut():
     within = Neighbourhood(ones_of(decision_of(np.arange(1, 7))), 10)
     assert problem.solve_neighbourhood(Subproblem(scenarios=None, within=within)) is None
     assert_matches_brute_force(problem, None, 0, 10, "auto")
+
+
+def test_the_node_limit_counts_the_stops_that_a_heavy_load_makes_it_walk():
+    problem, _ = random_case(1, 60, "normal", 9.0)
+    model, route = load_model(problem.instance, None), np.arange(1, 60)
+    heavy = best_neighbours(
+        model, problem.instance.distances, route, 6, [], keep=1, work=1e7, budget=Budget()
+    )
+    light = best_neighbours(
+        travel_only(problem.instance),
+        problem.instance.distances,
+        route,
+        6,
+        [],
+        keep=1,
+        work=1e7,
+        budget=Budget(),
+    )
+    assert (heavy.complete, light.complete) == (False, True)
 
 
 @pytest.mark.parametrize("limit", [{"node_limit": 1}, {"budget": Budget(0)}])

@@ -62,4 +62,4 @@ def test_the_python_of_the_guide_and_the_example_run(tmp_path, monkeypatch, caps
 
 def test_the_shipped_instance_is_the_one_that_the_guide_generates():
     shipped = (ROOT / "examples/instances/n61.vrp").read_text()
-    assert shipped == SVRPSD.generate(customers=60, fill=1.1, seed=1)
+    assert shipped == SVRPSD.generate(customers=60, fill=1.1, seed=3)

@@ -229,6 +229,13 @@ def test_equality_constraints_and_many_variables_need_only_four_parts():
     assert Assignment.costs.ravel() @ result.decision == pytest.approx(least)
 
 
+def test_an_attribute_that_hides_a_method_is_named():
+    problem = Knapsack(5)
+    problem.distance = np.eye(5)
+    with pytest.raises(lbmc.InputError, match=r"self\.distance hides"):
+        lbmc.solve(problem)
+
+
 def test_one_seed_gives_one_result():
     def outcome(seed):
         result = solve(Knapsack(12), seed=seed, kappa=2, meta_phases=4)

@@ -41,29 +41,33 @@ class Tour(NamedTuple):
     """`stops` has the depot at both ends; `place` inverts it.
 
     The other arrays hold, for each direction and each number of customers served, the sums,
-    F, what dips can save, and the recourse so far.
+    F, what dips can save, and the recourse so far. `walked` counts the stops costed, as work.
     """
 
     stops: Ints
     place: Ints
     load: Floats
-    count: Floats
+    trips: Floats
     saving: Floats
     recourse: Floats
     spare_load: Floats
     spare_stops: Ints
+    walked: Ints
 
 
 def make_tour(model: LoadModel, route: Route) -> Tour:
     size, columns = model.loads.shape
     stops = np.concatenate(([0], route, [0])).astype(np.int64)
     tour = Tour(
-        stops,
-        np.argsort(stops[:-1]),
-        np.zeros((2, size, columns)),
-        *np.zeros((3, 2, size)),
-        np.zeros(columns),
-        stops.copy(),
+        stops=stops,
+        place=np.argsort(stops[:-1]),
+        load=np.zeros((2, size, columns)),
+        trips=np.zeros((2, size)),
+        saving=np.zeros((2, size)),
+        recourse=np.zeros((2, size)),
+        spare_load=np.zeros(columns),
+        spare_stops=stops.copy(),
+        walked=np.zeros(1, dtype=np.int64),
     )
     refresh(model, tour, 0, size - 1)
     return tour
@@ -95,7 +99,7 @@ def refresh(model: LoadModel, tour: Tour, first: int, last: int) -> None:
         low, high = served_at(size, backwards, first, last)
         load, count, recourse = (
             tour.load[backwards],
-            tour.count[backwards],
+            tour.trips[backwards],
             tour.recourse[backwards],
         )
         before = recourse[high]
@@ -119,7 +123,7 @@ def ends_bound(tour: Tour, backwards: int, first: int, last: int, least_trip: fl
     """
     size = len(tour.place)
     low, high = served_at(size, backwards, first, last)
-    count, outside = tour.count[backwards], recourse_outside(tour, backwards, low, high)
+    count, outside = tour.trips[backwards], recourse_outside(tour, backwards, low, high)
     if low == high:
         return outside
     return outside + (count[high] - count[low]) * least_trip - tour.saving[backwards, high]
@@ -159,8 +163,8 @@ def recourse_after(
             continue
         low, high = served_at(size, backwards, first, last)
         cost = recourse_outside(tour, backwards, low, high)
-        left, saving = tour.count[backwards, high], tour.saving[backwards, high]
-        in_head = tour.count[backwards, low]
+        left, saving = tour.trips[backwards, high], tour.saving[backwards, high]
+        in_head = tour.trips[backwards, low]
         if left != 0.0 or saving != 0.0:
             copy_into(tour.spare_load, tour.load[backwards, high])
         for piece in range(count - 1):
@@ -199,6 +203,7 @@ def walk_back(
         if cost + (left - in_head) * least_trip - saving >= limit:
             return math.inf, 0.0, 0.0
         place += step
+        tour.walked[0] += 1
         before, saving = unload(model, tour.spare_load, tour.stops[place])
         cost += model.trip_costs[tour.stops[place]] * (left - before)
         left = before

@@ -32,9 +32,11 @@ class RouteSolvers:
         recourse.warm_up(self.instance)
 
     def search_defaults(self) -> Mapping[str, Any]:
-        # An exchange of k edges has about size**k forms.
+        # An exchange of k edges has about size**k forms, and heavy loads leave fewer ruled out.
         size = self.instance.size
-        kappa = 8 if size <= 64 else 6 if size <= 250 else 4
+        is_heavy = self.instance.demands.mean.sum() > 1.25 * self.instance.capacity
+        most_for_eight, most_for_six = (30, 100) if is_heavy else (64, 250)
+        kappa = 8 if size <= most_for_eight else 6 if size <= most_for_six else 4
         return {"kappa": kappa, "round_size": 8 if size <= 250 else 2, "patience": 24}
 
     def recourse_bound(self, scenarios: Floats | None) -> float:

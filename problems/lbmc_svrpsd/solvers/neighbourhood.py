@@ -29,7 +29,10 @@ from lbmc_svrpsd.solvers.loads import LoadModel, work_per_stop
 from lbmc_svrpsd.solvers.pieces import Pieces, least_trips, make_pieces, recourse_of_four
 
 LARGEST_RADIUS = 2 * MOST_CUTS + 1
-_WORK_PER_SLICE = 4_000_000
+_WORK_PER_SLICE = 10_000_000
+_WORK_PER_STOP = 15
+_WORK_PER_EXCHANGE = 40
+"""Work is in units of about a nanosecond."""
 
 
 def _split_at_second_cut() -> Ints:
@@ -118,7 +121,7 @@ def best_neighbours(
         lengths=distances[tour.stops[:-1], tour.stops[1:]],
         bridges=np.full((places, places), np.nan),
         least_trip=least_trips(model, tour) if radius >= 6 else np.zeros((1, 1)),
-        pieces=make_pieces(places),
+        pieces=make_pieces(model, places),
         beside=beside,
         margin=(route_distance(centre, beside) - radii - 1) // 2,
         changes=np.full(keep, math.inf),
@@ -126,8 +129,6 @@ def best_neighbours(
         cuts=np.zeros(MOST_CUTS, dtype=np.int64),
         outer_cuts=np.zeros(2, dtype=np.int64),
     )
-    stops_walked = 2 + np.count_nonzero(tour.count[0]) ** 2 / size
-    evaluation = 10 * stops_walked * work_per_stop(model)
     complete = True
     for count in range(2, radius // 2 + 1):
         scan.outer_cuts[:] = 0, count - 1
@@ -135,14 +136,16 @@ def best_neighbours(
             if work <= 0 or budget.expired():
                 complete = False
             else:
-                work -= _scan(model, distances, tour, scan, count, evaluation)
+                work -= _scan(
+                    model, distances, tour, scan, count, _WORK_PER_STOP * work_per_stop(model)
+                )
     order = np.argsort(scan.changes, kind="stable")
     return Neighbours(tour, scan.moves[order[np.isfinite(scan.changes[order])]], complete)
 
 
 @kernel
 def _scan(
-    model: LoadModel, distances: Floats, tour: Tour, scan: _Scan, count: int, evaluation: float
+    model: LoadModel, distances: Floats, tour: Tour, scan: _Scan, count: int, stop_work: float
 ) -> float:
     """Go on from the outer cuts where the last slice stopped, and return the work done."""
     size, cuts, work = len(tour.place), scan.cuts, 0.0
@@ -162,7 +165,9 @@ def _scan(
         else:
             for third in range(first + 2 if count == MOST_CUTS else last, last + (count == 3)):
                 cuts[2] = third
-                work += _scan_second_cut(model, tour, scan, count, floor, least_trip, evaluation)
+                work += _scan_second_cut(model, tour, scan, count, floor, least_trip)
+        work += stop_work * tour.walked[0]
+        tour.walked[0] = 0
         last += 1
         if last == size:
             first += 1
@@ -179,7 +184,6 @@ def _scan_second_cut(
     count: int,
     floor: float,
     least_trip: float,
-    evaluation: float,
 ) -> float:
     cuts, between, lengths = scan.cuts, scan.between, scan.lengths
     removed = lengths[cuts[0]] + lengths[cuts[2]] + (lengths[cuts[3]] if count == MOST_CUTS else 0)
@@ -206,7 +210,7 @@ def _scan_second_cut(
             if travel + floor < scan.changes[0]:
                 cuts[1] = cut
                 _consider(model, tour, scan, count, pattern, travel, least_trip)
-                work += evaluation / 10 if count == MOST_CUTS else evaluation
+                work += _WORK_PER_EXCHANGE
     return work
 
 

@@ -24,6 +24,7 @@ from lbmc_svrpsd.solvers.exchanges import (
 from lbmc_svrpsd.solvers.loads import LoadModel, copy_into, trips
 
 _COST, _COUNT, _SAVING = range(3)
+_STRIDES = (9, 3)
 
 
 class Pieces(NamedTuple):
@@ -34,10 +35,12 @@ class Pieces(NamedTuple):
 
     known: Floats
     stamps: Ints
+    load: Floats
 
 
-def make_pieces(places: int) -> Pieces:
-    return Pieces(np.zeros((2, 2, places, places, 3)), np.full((2, 2, places, 2), -1))
+def make_pieces(model: LoadModel, places: int) -> Pieces:
+    known, stamps = np.zeros((2, 2, places, places, 3)), np.full((2, 2, places, 2), -1)
+    return Pieces(known, stamps, model.total.copy())
 
 
 def least_trips(model: LoadModel, tour: Tour) -> Floats:
@@ -101,12 +104,50 @@ def recourse_of_four(
             through, before = sums[max(start, stop)], sums[min(start, stop) - 1]
             for column in range(len(whole)):
                 tour.spare_load[column] = whole[column] - through[column] + before[column]
+            allowed = limit - cost + saving
+            if _blocks_exceed(
+                model, tour, pieces, least_trip, entry, leaving, left, in_head, allowed
+            ):
+                continue
             cost = walk_back(
                 model, tour, entry, leaving, cost, left, saving, in_head, cheapest, limit
             )[0]
         if cost < limit:
             best = limit = cost
     return best
+
+
+@subroutine
+def _blocks_exceed(
+    model: LoadModel,
+    tour: Tour,
+    pieces: Pieces,
+    least_trip: Floats,
+    start: int,
+    stop: int,
+    left: float,
+    in_head: float,
+    allowed: float,
+) -> bool:
+    """Whether a piece costs `allowed` even with each block of stops at its least trip cost.
+
+    It is `walk_back` in long strides, and leaves `tour.spare_load` as it is.
+    """
+    step, sums = 1 if stop > start else -1, tour.load[0]
+    for stride in _STRIDES:
+        cost, count, place = 0.0, left, start
+        while (stop - place) * step >= stride + stride // 2 and count > 0.0:
+            end = place + step * (stride - 1)
+            through, before = sums[max(start, end)], sums[min(start, end) - 1]
+            for column in range(len(through)):
+                pieces.load[column] = tour.spare_load[column] - through[column] + before[column]
+            tour.walked[0] += 1
+            earlier = trips(model, pieces.load)[0]
+            cost += least_trip[place, end] * (count - earlier)
+            count, place = earlier, end + step
+            if cost + least_trip[place, stop] * (count - in_head) >= allowed:
+                return True
+    return False
 
 
 @subroutine
@@ -122,11 +163,12 @@ def _fill(
 ) -> None:
     """Grow a piece from `start` to `stop`: after `served` customers, or as the last of them."""
     load, sign, cost = tour.spare_load, -1.0 if is_last else 1.0, 0.0
-    count, saving = tour.count[backwards, served], tour.saving[backwards, served]
+    count, saving = tour.trips[backwards, served], tour.saving[backwards, served]
     copy_into(load, tour.load[backwards, served])
     step = 1 if stop > start else -1
     for place in range(start, stop + step, step):
         if not is_last or count != 0.0 or saving != 0.0:
+            tour.walked[0] += 1
             customer, before = tour.stops[place], count
             for column in range(len(load)):
                 load[column] += sign * model.loads[customer, column]

@@ -81,7 +81,7 @@ def push(nodes: Nodes, node: int, bound: float) -> None:
 
 @subroutine
 def pop(nodes: Nodes) -> int:
-    top = np.int64(nodes.open_nodes[0])
+    top = nodes.open_nodes[0] + 0  # as a 64-bit integer, like every other node
     nodes.counts[OPEN] -= 1
     count, slot = nodes.counts[OPEN], 0
     while 2 * slot + 1 < count:

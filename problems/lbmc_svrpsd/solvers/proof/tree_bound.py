@@ -73,10 +73,10 @@ def tree_bound(distances: Floats, rest: Rest, count: int) -> float:
         keys, price = rest.keys[newest], prices[newest]
         best, least = joined, math.inf
         for slot in range(joined, count):
-            customer = np.uint64(order[slot])
-            key = keys[customer] + price + prices[customer]
+            waiting = np.uint64(order[slot])  # unsigned, to spare the test for a negative index
+            key = keys[waiting] + price + prices[waiting]
             if key < nearest[slot]:
-                nearest[slot], parent[customer] = key, newest
+                nearest[slot], parent[waiting] = key, newest
             if nearest[slot] < least:
                 best, least = slot, nearest[slot]
         if least > FORBIDDEN / 2:

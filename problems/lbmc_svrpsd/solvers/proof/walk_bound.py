@@ -161,7 +161,7 @@ def adjust_tolls(walks: Walks, count: int, levels: int, first: int, rise: float)
         visits[here] += 1
         if level >= levels:
             break
-        there = np.int64(walks.onward[level, here])
+        there = walks.onward[level, here]
         if there == previous:
             there = _next_but(walks, count, levels, level, here, previous)
         previous, here = here, there
