@@ -15,6 +15,26 @@ from lbmc.inequalities import Constraint, Cut
 from lbmc.runtime.budget import Budget
 from lbmc.subproblem import Neighbourhood, Outcome, Subproblem
 
+__all__ = [
+    "ExactSolver",
+    "ExpectedRecourse",
+    "Fingerprint",
+    "ImprovementHeuristic",
+    "InstanceGenerator",
+    "LazyConstraints",
+    "MeanScenario",
+    "NeighbourhoodSolver",
+    "OptimalityCuts",
+    "Picture",
+    "RecourseBound",
+    "RelaxedRecourse",
+    "ScenarioModel",
+    "SolutionFiles",
+    "StartHeuristic",
+    "Twins",
+    "UniformSampler",
+]
+
 
 @runtime_checkable
 class RecourseBound(Protocol):

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from route_set import L_SHAPED, Case, cases, parser_for
-from saa_tables import header, row, run_parts
+from tables import header, row, run_parts
 
 from lbmc.statistics import mean_interval
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import psutil
 from route_set import cases
-from saa_tables import header, row
+from tables import header, row
 
 from lbmc_svrpsd import SVRPSD
 

@@ -15,7 +15,7 @@ import time
 import numpy as np
 from route_processes import large, responsiveness, scaling
 from route_set import L_SHAPED, Case, cases, mean_and_worst, parser_for
-from saa_tables import header, row, run_parts
+from tables import header, row, run_parts
 
 import lbmc
 

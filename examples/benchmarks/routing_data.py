@@ -6,6 +6,7 @@ DATA holds the folders svrpsd, tsplib and cvrplib. The exit status is 1 if a che
 """
 
 import argparse
+import functools
 import math
 import runpy
 import sys
@@ -17,6 +18,7 @@ from typing import Any
 import numpy as np
 import plain_simulation
 from scipy import stats
+from tables import Part, header, row, run_parts
 
 import lbmc
 from lbmc_svrpsd import SVRPSD
@@ -149,29 +151,26 @@ def _solve(problem: SVRPSD) -> tuple[Any, str]:
     return result, f"{time.process_time() - began:.1f}"
 
 
-PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
-    part.__name__: part for part in (costs, tsplib, cvrplib, restocking, simulation, accuracy)
-}
+def _printed(rows_of: Callable[[argparse.Namespace], Rows]) -> Part:
+    @functools.wraps(rows_of)
+    def part(arguments: argparse.Namespace) -> bool:
+        rows, all_passed = rows_of(arguments), True
+        header(*next(rows))
+        for *cells, passed in rows:
+            row(*cells)
+            all_passed &= bool(passed)
+        return all_passed
+
+    return part
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
     parser.add_argument("--days", type=int, default=200_000, help="of the simulation")
     parser.add_argument("--route-cost", type=Path, help="default: DATA/../tools/route_cost.py")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    failures = 0
-    for name in arguments.parts or PARTS:
-        rows = PARTS[name](arguments)
-        header = next(rows)
-        print(f"\n{PARTS[name].__doc__}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
-        for *cells, passed in rows:
-            print(f"| {' | '.join(map(str, cells))} |" + " FAILED" * (not passed), flush=True)
-            failures += not passed
-    return int(failures > 0)
+    parts = (costs, tsplib, cvrplib, restocking, simulation, accuracy)
+    return run_parts(parser, [_printed(part) for part in parts])
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from saa_tables import header, row, run_parts
+from tables import header, row, run_parts
 
 import lbmc
 from lbmc_svrpsd import SVRPSD

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from saa_tables import header, row, run_parts
 from scipy import stats
+from tables import header, row, run_parts
 
 import lbmc
 from lbmc_svrpsd import SVRPSD

@@ -1,4 +1,4 @@
-"""What the two benchmarks of `lbmc.estimate_gap` share: parts that each print a table."""
+"""What the benchmarks share: parts that each print a Markdown table."""
 
 import argparse
 from collections.abc import Callable, Sequence

@@ -1,0 +1,52 @@
+"""Files that a release wrote must open in every later one. Never edit those in stored/."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import lbmc
+
+STORED = Path(__file__).with_name("stored") / "version-1"
+RESULT = json.loads((STORED / "result.json").read_text())
+
+
+@pytest.fixture
+def problem():
+    return lbmc.load_problem("svrpsd", STORED / "instance.vrp")
+
+
+@pytest.mark.parametrize("name", ["result.json", "route.sol", "stops.csv", "estimate.json"])
+def test_an_instance_and_its_solutions_keep_their_meaning(problem, name):
+    result = lbmc.evaluate(problem, STORED / name)
+    assert result.solution == RESULT["solution"]
+    assert result.objective == pytest.approx(RESULT["objective"])
+
+
+def test_a_search_resumes_without_repeating_its_work(problem, tmp_path, monkeypatch):
+    checkpoint = shutil.copy(STORED / "solve.checkpoint", tmp_path)
+    monkeypatch.setattr(type(problem), "solve_neighbourhood", lambda *_: 1 / 0)
+    monkeypatch.setattr(type(problem), "solve_exactly", lambda *_: 1 / 0)
+    settings = lbmc.SearchSettings(meta_phases=2)
+    result = lbmc.solve(
+        problem, method="exact", settings=settings, checkpoint=checkpoint, workers=1
+    )
+    assert (result.status, result.solution) == ("optimal", RESULT["solution"])
+    assert result.descents == RESULT["descents"]
+
+
+def test_an_estimate_resumes_without_repeating_its_work(problem, tmp_path, monkeypatch):
+    checkpoint = shutil.copy(STORED / "saa.checkpoint", tmp_path)
+    monkeypatch.setattr(type(problem), "solve_exactly", lambda *_: 1 / 0)
+    estimate = lbmc.estimate_gap(
+        problem, STORED / "route.sol", batches=3, checkpoint=checkpoint, workers=1
+    )
+    stored = json.loads((STORED / "estimate.json").read_text())
+    assert estimate.to_dict()["batches"] == stored["batches"]
+
+
+def test_a_checkpoint_of_an_smps_problem_is_still_its_own(tmp_path):
+    checkpoint = shutil.copy(STORED / "smps.checkpoint", tmp_path)
+    problem = lbmc.load_problem("smps", STORED / "plants.cor")
+    assert lbmc.solve(problem, method="exact", checkpoint=checkpoint, workers=1).status == "optimal"
