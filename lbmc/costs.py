@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.arrays import Decision, Floats, Scenarios
+from lbmc.arrays import Decision, Floats, Ones, Scenarios, ones_of
 from lbmc.capabilities import LazyConstraints, RecourseBound, RelaxedRecourse, Twins
 from lbmc.errors import PluginError
 from lbmc.first_stage import FEASIBILITY_TOLERANCE
@@ -74,6 +74,12 @@ class Costs:
                 if row.violation(point) > FEASIBILITY_TOLERANCE:
                     return "a lazy constraint is violated"
         return reason
+
+    def checked(self, x: Decision, origin: str) -> Ones:
+        """A decision from a solver or heuristic, which may be the plug-in's own."""
+        if (reason := self.problem.violation(x)) is not None:
+            raise PluginError(f"{origin} is infeasible: {reason}")
+        return ones_of(x)
 
     def with_twins(self, x: Decision) -> list[Decision]:
         return [x, *self.problem.twins(x)] if self.problem.offers(Twins) else [x]

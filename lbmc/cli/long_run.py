@@ -60,13 +60,15 @@ def deliver(run: Callable[..., Any], *, out: Path | None, plot: Path | None, as_
     except (Interrupted, PluginError) as error:
         ending, result = error, error.result
     if result is not None:
-        show(result, as_json=as_json)
-        if result.decision is not None:
-            with working():
-                if out is not None:
+        try:
+            if out is not None and result.decision is not None:
+                with working():
                     result.save(out)
-                if plot is not None:
-                    result.plot(plot)
+        finally:  # neither a full disk nor a closed pipe may lose both copies
+            show(result, as_json=as_json)
+        if plot is not None and result.decision is not None:
+            with working():
+                result.plot(plot)
     if isinstance(ending, Interrupted):
         raise typer.Exit(INTERRUPTED)
     if ending is not None:

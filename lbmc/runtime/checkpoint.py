@@ -3,11 +3,12 @@
 import hashlib
 import json
 import time
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lbmc.errors import InputError
+from lbmc.errors import InputError, InputWarning
 from lbmc.files import read_json, require_writable, write_atomically
 
 FORMAT_VERSION = 1
@@ -36,7 +37,6 @@ class Checkpoint:
         return self._records.get(key)
 
     def put(self, key: str, record: Any) -> None:
-        """Keep a finished task's record: never one that a stop request cut short."""
         if self._path is not None:
             self._records[key] = record
             if time.monotonic() >= self._next_save:
@@ -52,7 +52,10 @@ class Checkpoint:
         began = time.monotonic()
         content = {**self._identity, "seconds": self.seconds(), "records": self._records}
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "sha256": _digest(content)}
-        write_atomically(self._path, json.dumps({**header, **content}))
+        try:
+            write_atomically(self._path, json.dumps({**header, **content}))
+        except InputError as error:  # the run's result is worth more than its checkpoint
+            warnings.warn(f"{error}; the run goes on without saving", InputWarning, 1)
         # However large the journal grows, saving takes a twentieth of the time at most.
         self._next_save = time.monotonic() + 19 * (time.monotonic() - began)
 

@@ -25,9 +25,14 @@ def stop_requested() -> bool:
     return requested_at is not None and time.monotonic() >= requested_at
 
 
-def grace_is_over() -> bool:
+def workers_are_overdue() -> bool:
+    """Whether workers have had their own grace, and as long again to send what they have."""
+    return _grace_is_over(2 * GRACE_SECONDS)
+
+
+def _grace_is_over(seconds: float = GRACE_SECONDS) -> bool:
     requested_at = _State.requested_at
-    return requested_at is not None and time.monotonic() - requested_at > GRACE_SECONDS
+    return requested_at is not None and time.monotonic() - requested_at > seconds
 
 
 @contextmanager
@@ -84,14 +89,14 @@ def reprieve(seconds: float) -> Iterator[None]:
 def _handle(number: int, frame: FrameType | None) -> None:
     if _State.requested_at is None:
         _State.requested_at = time.monotonic()
-    elif _State.abandonable and grace_is_over():
+    elif _State.abandonable and _grace_is_over():
         raise OutOfTime
 
 
 def _nudge(done: threading.Event) -> None:
     # Repeats, because an exception raised inside a C library's callback can get lost.
     while not done.wait(0.1):
-        if _State.abandonable and grace_is_over():
+        if _State.abandonable and _grace_is_over():
             if hasattr(signal, "pthread_kill"):  # a real signal also wakes a sleeping thread
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
             else:

@@ -106,7 +106,7 @@ class LocalProcesses(Workers):
             self._jobs.put(_Job(index, function, task, budget, finished))
         missing = len(tasks)
         try:
-            while missing and not (signals.grace_is_over() and finished.empty()):
+            while missing and not (signals.workers_are_overdue() and finished.empty()):
                 if finished.empty() and (job := self._take(0.0)) is not None:
                     missing -= 1
                     yield job.index, _run_alone(function, self.problem, job.task, budget)
@@ -183,7 +183,7 @@ class OnExecutor(Workers):
         try:
             for index in range(len(tasks)):
                 submit(index, None)
-            while pending and not signals.grace_is_over():
+            while pending and not signals.workers_are_overdue():
                 for future in wait(pending, _POLL_SECONDS, FIRST_COMPLETED).done:
                     index = pending.pop(future)
                     if isinstance(future.exception(), BrokenExecutor):

@@ -3,6 +3,7 @@
 import math
 
 from lbmc.arrays import decision_from, ones_of
+from lbmc.capabilities import Twins
 from lbmc.costs import Costs
 from lbmc.run import Run
 from lbmc.runtime.budget import Budget, spending
@@ -32,6 +33,7 @@ def local_branching(run: Run, plan: Plan, findings: Findings, budget: Budget) ->
             x = find_start(costs, plan, (), rng, budget, first=True, perturbed=False)
             if x is None:
                 return
+            costs.checked(x, "the start")
             stored = min((costs.total(twin, sample), ones_of(twin)) for twin in costs.with_twins(x))
             if not budget.expired():
                 run.checkpoint.put("start", stored)
@@ -46,10 +48,7 @@ def local_branching(run: Run, plan: Plan, findings: Findings, budget: Budget) ->
     outside = [Neighbourhood(reference.ones, distance.minimum - 1)]
     kappa, stalls = plan.kappa, 0
     while stalls < (most_stalls or math.inf):
-        key = f"subproblem {len(trace.steps)}"
-        if budget.expired() and run.checkpoint.get(key) is None:
-            return
-        findings.report(f"{key}, κ = {kappa}")
+        findings.report(f"subproblem {len(trace.steps) + 1}, κ = {kappa}")
         within = Neighbourhood(reference.ones, kappa)
         subproblem = Subproblem(
             scenarios=sample,
@@ -59,10 +58,12 @@ def local_branching(run: Run, plan: Plan, findings: Findings, budget: Budget) ->
             node_limit=plan.node_limit,
             budget=budget.at_most(plan.subproblem_time_limit),
         )
-        outcome = solve_once(run, solver, key, subproblem)
+        outcome = solve_once(run, solver, subproblem, budget)
+        if outcome.decision is None and not outcome.complete and budget.expired():
+            return
         found, moved = None, None
         if outcome.decision is not None and outcome.objective is not None:
-            found = Candidate(outcome.objective, ones_of(outcome.decision))
+            found = Candidate(outcome.objective, costs.checked(outcome.decision, "a solution"))
             moved = distance.between(reference.ones, found.ones)
             findings.ranking.add([found])
             outside.append(Neighbourhood(found.ones, distance.minimum - 1))
@@ -72,7 +73,9 @@ def local_branching(run: Run, plan: Plan, findings: Findings, budget: Budget) ->
                 outside.append(within)
             reference, trace.winner, kappa, stalls = found, found.cost, plan.kappa, 0
         elif kappa >= problem.variable_count:
-            if sample is None and all(step.complete for step in trace.steps):
+            # The start's exclusion covers its twins too, and they were valued only if listed.
+            twins_seen = not distance.ignored or problem.offers(Twins)
+            if sample is None and twins_seen and all(step.complete for step in trace.steps):
                 findings.bound = reference.cost if reference.cost < math.inf else None
             return
         else:

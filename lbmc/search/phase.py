@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from lbmc.arrays import Decision, Ones, Scenarios, decision_from, ones_of
 from lbmc.costs import Costs
-from lbmc.errors import OutOfTime, PluginError
+from lbmc.errors import OutOfTime
 from lbmc.problem import TwoStageBinaryProblem
 from lbmc.runtime import signals
 from lbmc.runtime.budget import Budget
@@ -82,7 +82,7 @@ class _Phase:
             first=task.index == 0,
             perturbed=task.perturbed,
         )
-        return None if x is None else self._checked(x, "the start")
+        return None if x is None else self._costs.checked(x, "the start")
 
     def _descend(self, start: Ones) -> Ones | None:
         """Run one descent, and return where the next begins."""
@@ -137,7 +137,7 @@ class _Phase:
                 if outcome.decision is None or outcome.objective is None:
                     trace.steps.append(Step(level, None, None, outcome.complete))
                     return
-                reference = self._checked(outcome.decision, "a subproblem's solution")
+                reference = self._costs.checked(outcome.decision, "a subproblem's solution")
                 moved = self._distance.between(within.centre, reference)
                 trace.steps.append(Step(level, outcome.objective, moved, outcome.complete))
                 found.append(Candidate(outcome.objective, reference))
@@ -153,7 +153,7 @@ class _Phase:
         x = self._costs.problem.improve(
             self._decision(best.ones), self._sample(), self._rng, self._budget
         )
-        return self._judged(self._checked(x, "the result of improve()"), judging)
+        return self._judged(self._costs.checked(x, "the result of improve()"), judging)
 
     def _judged(self, ones: Ones, samples: list[Scenarios]) -> Candidate:
         """The best of a decision and its twins, by the mean over all the samples."""
@@ -169,8 +169,3 @@ class _Phase:
 
     def _decision(self, ones: Ones) -> Decision:
         return decision_from(ones, self._costs.problem.variable_count)
-
-    def _checked(self, x: Decision, origin: str) -> Ones:
-        if (reason := self._costs.problem.violation(x)) is not None:
-            raise PluginError(f"{origin} is infeasible: {reason}")
-        return ones_of(x)

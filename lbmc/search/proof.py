@@ -4,7 +4,7 @@ import math
 import warnings
 from dataclasses import replace
 
-from lbmc.arrays import decision_from, ones_of
+from lbmc.arrays import decision_from
 from lbmc.capabilities import ExactSolver, ExpectedRecourse, RecourseBound
 from lbmc.costs import Costs
 from lbmc.errors import InputWarning
@@ -23,7 +23,7 @@ _SHARE_FOR_THE_START = 0.2
 
 
 def prove(run: Run, plan: Plan, findings: Findings, budget: Budget, gap: float) -> None:
-    problem, ranking = run.problem, findings.ranking
+    problem, costs, ranking = run.problem, Costs(run.problem), findings.ranking
     solver = SubproblemSolver(problem, plan.solver, plan.cut_radius or 0)
     # The choice of solver is about the proof; the start may as well come quickly.
     share = budget.at_most(_SHARE_FOR_THE_START * budget.remaining())
@@ -33,23 +33,25 @@ def prove(run: Run, plan: Plan, findings: Findings, budget: Budget, gap: float) 
     if not problem.offers(ExpectedRecourse) or (
         "recourse" in plan.given and plan.recourse == "sampled"
     ):
-        sample = Costs(problem).sample(stream(run.seed, "search proof"), plan.scenarios)
+        sample = costs.sample(stream(run.seed, "search proof"), plan.scenarios)
     best = ranking.best() or ranking.best_unranked()
     start = None if best is None else decision_from(best.ones, problem.variable_count)
     findings.report("proving")
     subproblem = Subproblem(scenarios=sample, start=start, gap=gap, budget=budget)
-    outcome = solve_once(run, solver, "proof", subproblem)
+    outcome = solve_once(run, solver, subproblem, budget)
 
     bound = outcome.bound if outcome.bound is not None and math.isfinite(outcome.bound) else None
     if sample is None:
         findings.bound = bound
     if outcome.decision is None or outcome.objective is None:
         findings.infeasible = outcome.complete
-    elif sample is None:
-        ranking.add_ranked(Candidate(outcome.objective, ones_of(outcome.decision)))
     else:
-        ranking.add([Candidate(outcome.objective, ones_of(outcome.decision))])
-        findings.sample_gap = None if bound is None else relative_gap(outcome.objective, bound)
+        found = Candidate(outcome.objective, costs.checked(outcome.decision, "the exact solution"))
+        if sample is None:
+            ranking.add_ranked(found)
+        else:
+            ranking.add([found])
+            findings.sample_gap = None if bound is None else relative_gap(found.cost, bound)
     can_bound = problem.offers(RecourseBound) or problem.offers(ExactSolver)
     if not (outcome.complete or can_bound or budget.expired()):
         message = "too many decisions to enumerate: add recourse_bound() to get a proof"

@@ -7,7 +7,7 @@ from typing import Literal
 import pytest
 
 import lbmc
-from commands import EXAMPLES, TESTS, run, run_json
+from commands import EXAMPLES, TESTS, run, run_json, start
 from lbmc.cli.main import main
 from lbmc.cli.problem_options import parse
 
@@ -80,6 +80,14 @@ def test_a_plugin_that_raises_shows_its_traceback_and_saves_the_best(tmp_path):
     assert 'raise ZeroDivisionError("the oracle broke")' in errors
     assert "Expected cost" in summary
     assert json.loads((tmp_path / "b.json").read_text())["stop_reason"] == "error"
+
+
+def test_a_closed_stdout_does_not_lose_the_saved_result(tmp_path):
+    process = start("solve", f"{TOYS}:ExactKnapsack", "--items", 4, "--out", tmp_path / "b.json")
+    process.stdout.close()
+    process.wait()
+    process.stderr.close()
+    assert json.loads((tmp_path / "b.json").read_text())["status"] == "feasible"
 
 
 def test_no_feasible_solution_exits_1(call):

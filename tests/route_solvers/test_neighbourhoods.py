@@ -64,8 +64,9 @@ def test_the_shortcuts_on_long_pieces_change_no_cost(kind, fill):
     tour = make_tour(model, rng.permutation(39) + 1)
     probe = numba.njit(lambda *arguments: recourse_of_four(*arguments))
     shared = (model, tour, make_pieces(model, 41), least_trips(model, tour))
-    for _ in range(400):
-        cuts, pattern = np.sort(rng.choice(40, 4, replace=False)), rng.integers(*FIRST_PATTERN[4:])
+    drawn = [np.sort(rng.choice(40, 4, replace=False)) for _ in range(400)]
+    for cuts in sorted(drawn, key=lambda cuts: (cuts[0], cuts[3])):
+        pattern = rng.integers(*FIRST_PATTERN[4:])
         route = exchanged(tour, cuts, 4, pattern)
         true = min(mean_recourse(problem.instance, way, scenarios) for way in (route, route[::-1]))
         assert probe(*shared, cuts, pattern, true + 1e-4) == pytest.approx(true)

@@ -64,6 +64,19 @@ def test_brackets_hold_for_every_set(case):
                 assert least - 1e-9 <= true <= most + 1e-9
 
 
+@pytest.mark.parametrize("seed", range(0, 36, 3))
+def test_branching_on_edges_finds_the_optimum(seed):
+    problem, scenarios = random_case(seed, 14, KINDS[seed % 7], 1.0)
+    proven, cost = prove_from_a_poor_start(problem, scenarios)
+    optimum = held_karp(problem.instance, scenarios)
+    assert (cost, proven.bound) == pytest.approx((optimum, optimum))
+
+
+def test_interpolated_trips_are_never_negative():
+    model = load_model(random_case(1, 6, "poisson", 9.0)[0].instance, None)
+    assert min(trips(model, np.array([rate]))[0] for rate in np.geomspace(1e-15, 0.1, 200)) >= 0
+
+
 def test_running_out_of_memory_leaves_a_valid_bound(monkeypatch):
     monkeypatch.setattr(nodes, "_MOST_BYTES", 4000)
     problem, scenarios = random_case(1, 12, "sample", 3.5)

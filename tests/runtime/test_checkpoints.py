@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 from pathlib import Path
 
@@ -38,6 +39,44 @@ def test_a_run_resumed_from_any_save_ends_the_same(kind, method, tmp_path, monke
     for saved in saves[:: len(saves) // 4]:
         file.write_bytes(saved)
         assert solve(kind(7), file, method=method) == expected
+
+
+def test_a_resumed_run_that_goes_another_way_inherits_no_proof(tmp_path):
+    file, options = tmp_path / "run.json", {"method": "local-branching"}
+    options["settings"] = lbmc.SearchSettings(kappa=1, patience=9)
+    expected = solve(ExactKnapsack(7), file, **options)
+    stored = json.loads(file.read_text())
+    journal = Checkpoint(file, stored["instance"], stored["settings"])
+    first = journal.get(list(stored["records"])[1])
+    first.update(decision=None, objective=None, bound=None, complete=False)
+    journal.save()
+    resumed = solve(ExactKnapsack(7), file, **options)
+    assert resumed["objective"] == pytest.approx(expected["objective"])
+    assert resumed["descents"][0]["subproblems"][1] != expected["descents"][0]["subproblems"][1]
+
+
+def test_a_proof_that_was_cut_short_keeps_its_bound(tmp_path):
+    class Stopping(ExactKnapsack):
+        def solve_exactly(self, subproblem):
+            signal.raise_signal(signal.SIGINT)
+            return lbmc.Outcome(bound=self.bound)
+
+    for problem_bound in (-100.0, -200.0):
+        problem = Stopping(5)
+        problem.bound = problem_bound
+        with pytest.raises(lbmc.Interrupted) as raised:
+            solve(problem, tmp_path / "run.json", method="exact")
+        assert raised.value.result.lower_bound == -100.0
+
+
+def test_a_checkpoint_that_can_no_longer_be_written_does_not_end_the_run(tmp_path):
+    folder = tmp_path / "gone"
+    folder.mkdir()
+    with pytest.warns(lbmc.InputWarning, match="without saving"):
+        result = solve(
+            ExactKnapsack(5), folder / "run.json", progress=lambda _: shutil.rmtree(folder, True)
+        )
+    assert result["status"] == "feasible"
 
 
 def test_finished_work_is_not_done_again(tmp_path, monkeypatch):

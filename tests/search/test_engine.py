@@ -236,6 +236,25 @@ def test_an_attribute_that_hides_a_method_is_named():
         lbmc.solve(problem)
 
 
+def test_local_branching_claims_no_proof_over_twins_that_it_cannot_list():
+    class Ignoring(BoundedKnapsack):
+        def distance(self):
+            return lbmc.Distance(ignored=(3,))
+
+    assert solve(Ignoring(4), "local-branching").lower_bound is None
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_infeasible_start_is_never_reported(method):
+    class Greedy(ExactKnapsack):
+        def find_start(self, outside, rng, budget):
+            return np.ones(5, dtype=int)
+
+    with pytest.raises(lbmc.PluginError, match="the start is infeasible") as raised:
+        solve(Greedy(5), method)
+    assert raised.value.result.solution is None
+
+
 def test_one_seed_gives_one_result():
     def outcome(seed):
         result = solve(Knapsack(12), seed=seed, kappa=2, meta_phases=4)

@@ -181,13 +181,13 @@ def normal_trips(model: LoadModel, mean: float, if_short: float, if_over: float)
 
 @subroutine
 def _interpolate(table: Floats, place: float) -> float:
-    """Cubic Hermite interpolation in rows of value and slope."""
+    """Cubic Hermite interpolation in rows of value and slope; never below zero."""
     row = min(int(place), len(table) - 2)
     t = place - row
     low, slope, next_slope = table[row, 0], table[row, 1], table[row + 1, 1]
     rise = table[row + 1, 0] - low
     cubic = slope + next_slope - 2 * rise
-    return low + t * (slope + t * (rise - slope - cubic + t * cubic))
+    return max(low + t * (slope + t * (rise - slope - cubic + t * cubic)), 0.0)
 
 
 @subroutine

@@ -26,12 +26,14 @@ class RouteSolvers:
     instance: Instance
 
     def prepare(self) -> None:
+        """Compile the kernels, or load them from their cache."""
         from lbmc_svrpsd.solvers.warm_up import compile_kernels
 
         compile_kernels()
         recourse.warm_up(self.instance)
 
     def search_defaults(self) -> Mapping[str, Any]:
+        """A smaller κ, and smaller rounds, for more customers."""
         # An exchange of k edges has about size**k forms, and heavy loads leave fewer ruled out.
         size = self.instance.size
         is_heavy = self.instance.demands.mean.sum() > 1.25 * self.instance.capacity

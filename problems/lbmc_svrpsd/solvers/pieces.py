@@ -30,7 +30,8 @@ _STRIDES = (9, 3)
 class Pieces(NamedTuple):
     """`known[is_last, backwards, start, stop]` is the recourse of a piece that is driven first or
     last between the outer cuts and touches the unchanged end at `start`, then `trips` at its
-    other end. `stamps` tell which outer cuts each row was filled for.
+    other end. `stamps` tell which outer cuts each row was filled for; outer cuts that were
+    left must not come again, as the two directions of a row share its first entry.
     """
 
     known: Floats
