@@ -128,3 +128,7 @@ class TwoStageBinaryProblem(ABC):
 def first_stage_of(problem: TwoStageBinaryProblem) -> FirstStage:
     """The problem's first stage as arrays, compiled on first use."""
     return problem._first_stage
+
+
+def has_compiled_first_stage(problem: TwoStageBinaryProblem) -> bool:
+    return "_first_stage" in vars(problem)

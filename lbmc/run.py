@@ -88,6 +88,7 @@ def open_run(
         try:
             with spending(Budget()):
                 problem.prepare()
+                problem.variable_count  # noqa: B018 (compiles the first stage, off the clock)
                 instance = "" if path is None else fingerprint(problem)
         except OutOfTime:
             raise Interrupted from None

@@ -28,7 +28,7 @@ from lbmc.subproblem import OPTIMALITY_TOLERANCE, relative_gap
 from lbmc.validation import require_choice
 from lbmc.valuation import Valuation
 
-_SHARE_BEFORE_ESTIMATING = 0.9
+_SHARE_BEFORE_ESTIMATING = 0.85
 _RETRIES_ON_LARGER_SAMPLES = 3
 
 
@@ -98,13 +98,19 @@ def _run_method(
         else:
             local_branching(run, plan, findings, budget)
     findings.timed_out = budget.remaining() < 0.05
-    answer = final_choice(run, plan, findings.ranking)
+    answer = final_choice(run, plan, findings)
     for _ in range(_RETRIES_ON_LARGER_SAMPLES if method == "search" else 0):
-        if answer or run.failure or budget.expired() or not plan.adapts("scenarios"):
+        if (
+            answer
+            or findings.infeasible
+            or run.failure
+            or budget.expired()
+            or not plan.adapts("scenarios")
+        ):
             break
         with run.keeping_the_best():
             search.search_larger_samples(budget)
-        answer = final_choice(run, plan, findings.ranking)
+        answer = final_choice(run, plan, findings)
     return answer
 
 

@@ -6,11 +6,12 @@ from typing import Any
 from lbmc.problem import Detail
 from lbmc.text import number, table
 
-_STATUS = {
-    "optimal": "optimal: the gap is closed",
-    "feasible": "feasible: not proven optimal",
-    "infeasible": "infeasible: proven",
-    "unknown": "no feasible solution found",
+_FEW_SCENARIOS = 100
+_WHY_NONE = {
+    "finished": "each decision tried is infeasible in some scenario",
+    "time limit": "in the time allowed, no decision was shown to be feasible",
+    "interrupted": "the run was interrupted first",
+    "error": "the problem's code failed first",
 }
 
 
@@ -21,11 +22,13 @@ def summarise(result: Any, details: Sequence[Detail]) -> str:
 def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
     noun = "profit" if result.maximize else "cost"
     if result.method is not None or result.status != "feasible":
-        yield "Status", _STATUS[result.status]
+        yield "Status", _status(result)
     if result.objective is not None:
         yield f"Expected {noun}", _with_accuracy(result, result.objective)
         yield "  first stage", number(result.first_stage_cost)
         yield "  recourse", number(result.expected_recourse)
+    if result.method is not None and (result.scenarios or _FEW_SCENARIOS) < _FEW_SCENARIOS:
+        yield "Caution", "so few scenarios can miss a costly event; `evaluate` takes more"
     for label, bound in (("Lower bound", result.lower_bound), ("Upper bound", result.upper_bound)):
         if bound is not None:
             gap = "" if result.gap is None else f"; gap {result.gap:.3%}"
@@ -49,6 +52,18 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
         yield "Time", f"{result.seconds:.1f} s, {descents} ({result.stop_reason})"
 
 
+def _status(result: Any) -> str:
+    if result.status == "optimal":
+        return "optimal: the gap is closed"
+    if result.status == "unknown":
+        return f"no feasible solution found: {_WHY_NONE[result.stop_reason]}"
+    if result.status == "infeasible":
+        return "infeasible: proven" if result.method else "infeasible in some scenario"
+    if result.gap is None:
+        return "feasible: not proven optimal"
+    return f"feasible: proven to be within {result.gap:.3%} of optimal"
+
+
 def _with_accuracy(result: Any, value: float) -> str:
     if result.evaluation == "exact":
         return f"{number(value)} (exact)"
@@ -58,5 +73,3 @@ def _with_accuracy(result: Any, value: float) -> str:
         f"{number(value)} ± {number(result.half_width)} "
         f"(estimated; {result.confidence:.0%} interval from {result.scenarios} scenarios)"
     )
-
-

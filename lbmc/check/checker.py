@@ -163,4 +163,6 @@ def _crash(problem: Any, method: str, error: Exception) -> Finding:
                 method = code.co_name
             place = f"{Path(code.co_filename).name}, line {line}"
     mend = f"correct {place}" if place else f"make {method} take and return what lbmc documents"
+    if isinstance(error, IndexError):
+        mend += "; a decision is one flat array, with the variables in the order declared"
     return Finding(method, "failed", f"raised {type(error).__name__}: {error}", mend)

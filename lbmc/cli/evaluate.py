@@ -20,6 +20,7 @@ def evaluate(
             help="As for solve, and then a file that `solve --out` could have written.",
         ),
     ],
+    solution: Annotated[Path | None, option("Another way to name SOLUTION.", "FILE")] = None,
     scenarios: Annotated[int | None, option("Size of the sample behind estimates.", "N")] = None,
     seed: shared.Seed = 0,
     out: Annotated[Path | None, option("Save as .json or a problem's own format.", "FILE")] = None,
@@ -29,11 +30,13 @@ def evaluate(
     """Give a solution's expected cost and its percentiles."""
     from lbmc.cli.problem_options import load
 
+    if solution is not None:
+        arguments = [*arguments, str(solution)]
     require_distinct({"--out": out, "--plot": plot}, arguments)
     with working():
-        problem, (solution,) = load(arguments, trailing=1)
+        problem, (file,) = load(arguments, trailing=1)
     result = deliver(
-        lambda progress: lbmc.evaluate(problem, solution, scenarios=scenarios, seed=seed),
+        lambda progress: lbmc.evaluate(problem, file, scenarios=scenarios, seed=seed),
         out=out,
         plot=plot,
         as_json=as_json,

@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
@@ -66,7 +67,9 @@ def deliver(run: Callable[..., Any], *, out: Path | None, plot: Path | None, as_
                     result.save(out)
         finally:  # neither a full disk nor a closed pipe may lose both copies
             show(result, as_json=as_json)
-        if plot is not None and result.decision is not None:
+        if result.decision is None and (out or plot):
+            print("lbmc: warning: with no solution, no file is written", file=sys.stderr)
+        elif plot is not None:
             with working():
                 result.plot(plot)
     if isinstance(ending, Interrupted):

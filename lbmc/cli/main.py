@@ -1,13 +1,13 @@
 """The `lbmc` command, and its exit codes."""
 
 import sys
-import traceback
 from typing import Annotated
 
 import typer
 
 from lbmc.cli import check, evaluate, generate, problems, saa, solve
 from lbmc.cli.terminal import complain
+from lbmc.cli.tracebacks import print_from_the_plugin
 from lbmc.errors import InputError, PluginError
 
 BAD_INPUT = 2
@@ -63,6 +63,9 @@ def main() -> None:
         sys.exit(BAD_INPUT)
     except PluginError as error:
         if error.__cause__ is not None:
-            traceback.print_exception(error.__cause__)
+            print_from_the_plugin(error.__cause__)
         complain(f"the problem's code failed: {error}")
+        sys.exit(FAILED)
+    except Exception as error:
+        print_from_the_plugin(error)
         sys.exit(FAILED)

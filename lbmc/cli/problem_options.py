@@ -36,7 +36,7 @@ class Option:
                 return kind(text)
             except ValueError:
                 continue
-        wanted = [*self.choices, *(_NOUNS[kind] for kind in self.kinds)]
+        wanted = [*self.choices, *(_NOUNS[kind] for kind in self.kinds[-1:])]
         raise InputError(f"{self.flag} must be {' or '.join(wanted)}, not {text!r}")
 
 
@@ -57,7 +57,8 @@ def options_of(function: Callable[..., Any]) -> list[Option]:
             guess = (
                 type(parameter.default) if has_default and parameter.default is not None else str
             )
-            kinds, choices = _accepted(hints.get(name, guess))
+            # `penalty=25` does not say that 2.5 is wrong.
+            kinds, choices = _accepted(hints.get(name, int | float if guess is int else guess))
             line = re.search(rf"^( *){name}: (.*(?:\n\1 +.*)*)", docs, re.MULTILINE)
             if kinds or choices:
                 text = " ".join(line[2].split()) if line else ""
@@ -104,7 +105,7 @@ def load(words: Sequence[str], *, trailing: int = 0) -> tuple[TwoStageBinaryProb
     if len(positional) < trailing:
         raise InputError("the SOLUTION file is missing")
     if len(positional) > trailing + 1:
-        raise InputError(f"unexpected argument: {positional[trailing + 1]}")
+        raise InputError(f"unexpected argument: {positional[trailing + 1]} (see --help)")
     instance = positional.pop(0) if len(positional) > trailing else None
     return load_problem(name, instance, **options), positional
 

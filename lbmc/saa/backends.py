@@ -1,14 +1,18 @@
 """Which back end solves the batches."""
 
+import contextlib
 from typing import Any
 
-from lbmc.capabilities import ExactSolver, RecourseBound, ScenarioModel
+from lbmc.capabilities import ScenarioModel
 from lbmc.costs import Costs
-from lbmc.errors import InputError
+from lbmc.errors import InputError, OutOfTime
 from lbmc.runtime.budget import Budget, spending
 from lbmc.runtime.seeds import stream
 from lbmc.saa.options import Options
+from lbmc.solvers.choice import bounds_as_it_goes
+from lbmc.solvers.enumeration import TooMany, list_decisions
 from lbmc.solvers.neighbours import MOST_ENUMERATED
+from lbmc.subproblem import Subproblem
 
 PRACTICAL_VARIABLES = 10_000
 """Of an extensive form that `auto` gives to mpi-sppy."""
@@ -26,9 +30,17 @@ _PROBES = 8
 """Models differ in size between scenarios; the largest of so many stands for all."""
 
 
-def bounds_as_it_goes(problem: Any) -> bool:
-    """Whether the oracle back end proves a bound without enumerating every decision."""
-    return problem.offers(RecourseBound) or problem.offers(ExactSolver)
+def is_beyond_enumeration(problem: Any, budget: Budget) -> bool:
+    """Whether the oracle back end is sure to get no bound, however long it runs."""
+    if bounds_as_it_goes(problem) or problem.variable_count < MOST_ENUMERATED.bit_length():
+        return False
+    try:
+        with contextlib.suppress(OutOfTime), spending(budget):
+            for _ in list_decisions(problem, Subproblem(scenarios=None), MOST_ENUMERATED):
+                pass
+    except TooMany:
+        return True
+    return False
 
 
 def choose_backend(problem: Any, options: Options, scenarios: int) -> str:

@@ -14,10 +14,9 @@ from lbmc.errors import InputError, OutOfTime, PluginError
 from lbmc.runtime import signals
 from lbmc.runtime.budget import Budget
 from lbmc.runtime.seeds import stream
-from lbmc.saa.backends import bounds_as_it_goes
 from lbmc.saa.options import Options
 from lbmc.saa.sampling import draw_batch
-from lbmc.solvers.choice import solve_subproblem
+from lbmc.solvers.choice import bounds_as_it_goes, solve_subproblem
 from lbmc.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
 
 _NO_TIME_SECONDS = 0.1
@@ -29,7 +28,10 @@ _ROUNDING = 1e-8
 
 @dataclass(frozen=True, kw_only=True)
 class BatchTask:
-    """`share` is the part of the time left at its start that the batch may take."""
+    """`share` is the part of the time left at its start that the batch may take.
+
+    Unless it `solves`, the batch only values the candidate.
+    """
 
     options: Options
     backend: str
@@ -40,6 +42,7 @@ class BatchTask:
     candidate: Ones
     mean_value_solution: Ones | None
     share: float
+    solves: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +103,8 @@ def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
     while True:
         outcome = Outcome()
         with contextlib.suppress(OutOfTime):
-            outcome = batch.solve(task.options.solver_gap, window)
+            if task.solves:
+                outcome = batch.solve(task.options.solver_gap, window)
         timed_out = not outcome.complete and window.remaining() < _NO_TIME_SECONDS
         if _has_bound(outcome) or not timed_out or budget.expired():
             break

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import warnings
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
@@ -10,13 +11,13 @@ from typing import Any, Literal
 from lbmc.arrays import Ones, decision_from, ones_of
 from lbmc.capabilities import ExpectedRecourse
 from lbmc.costs import Costs
-from lbmc.errors import InputError, OutOfTime
+from lbmc.errors import InputError, InputWarning, OutOfTime
 from lbmc.problem import TwoStageBinaryProblem
 from lbmc.run import Run, open_run, require_problem
 from lbmc.runtime import signals
 from lbmc.runtime.budget import Budget, spending
 from lbmc.runtime.progress import ProgressCallback
-from lbmc.saa.backends import choose_backend
+from lbmc.saa.backends import choose_backend, is_beyond_enumeration
 from lbmc.saa.intervals import gap_of, interval, variance_reduction
 from lbmc.saa.journal import remembered
 from lbmc.saa.options import Options
@@ -115,7 +116,13 @@ class _Work:
 
 
 def _estimate(run: Run, options: Options, time_limit: float | None, work: _Work) -> None:
-    choose_backend(run.problem, options, options.scenarios)  # refuses before any long work
+    backend = choose_backend(run.problem, options, options.scenarios)  # refuses before long work
+    hopeless = backend == "oracle" and is_beyond_enumeration(run.problem, run.budget)
+    if hopeless:
+        message = (
+            "too many decisions to enumerate: a gap needs recourse_bound() or scenario_model()"
+        )
+        warnings.warn(message, InputWarning, 1)
     searched = work.candidate is None
     if work.candidate is None:
         found = remembered(run, "saa candidate", _search, run)
@@ -131,7 +138,7 @@ def _estimate(run: Run, options: Options, time_limit: float | None, work: _Work)
     rival = None
     if options.vss and (mean := remembered(run, "saa mean", _solve_mean, run, options)):
         rival, work.mean_value_optimal = tuple(mean[0]), mean[1]
-    sampler = Sampler(run, options, time_limit, rival)
+    sampler = Sampler(run, options, time_limit, rival, solves=not hopeless)
     if options.target_gap is None:
         work.rounds.append(sampler.round(0, work.candidate, options.confidence))
         return

@@ -35,6 +35,7 @@ class Sampler:
     options: Options
     time_limit: float | None
     mean_value_solution: Ones | None
+    solves: bool
 
     def round(self, number: int, candidate: Ones, level: float) -> Round:
         """Round `number` has `2**number` times the scenarios, and shares none with another."""
@@ -56,6 +57,7 @@ class Sampler:
                 candidate=candidate,
                 mean_value_solution=self.mean_value_solution,
                 share=time_share(len(pending) - place, run.workers.count),
+                solves=self.solves,
             )
             for place, index in enumerate(pending)
         ]

@@ -5,10 +5,11 @@ import warnings
 from dataclasses import replace
 
 from lbmc.arrays import decision_from
-from lbmc.capabilities import ExactSolver, ExpectedRecourse, RecourseBound
+from lbmc.capabilities import ExpectedRecourse
 from lbmc.costs import Costs
 from lbmc.errors import InputWarning
 from lbmc.run import Run
+from lbmc.runtime import signals
 from lbmc.runtime.budget import Budget
 from lbmc.runtime.seeds import stream
 from lbmc.search.candidate import search_briefly
@@ -16,7 +17,7 @@ from lbmc.search.findings import Findings
 from lbmc.search.journal import solve_once
 from lbmc.search.records import Candidate
 from lbmc.search.settings import Plan
-from lbmc.solvers.choice import SubproblemSolver
+from lbmc.solvers.choice import SubproblemSolver, bounds_as_it_goes
 from lbmc.subproblem import Subproblem, relative_gap
 
 _SHARE_FOR_THE_START = 0.2
@@ -52,7 +53,6 @@ def prove(run: Run, plan: Plan, findings: Findings, budget: Budget, gap: float) 
         else:
             ranking.add([found])
             findings.sample_gap = None if bound is None else relative_gap(found.cost, bound)
-    can_bound = problem.offers(RecourseBound) or problem.offers(ExactSolver)
-    if not (outcome.complete or can_bound or budget.expired()):
-        message = "too many decisions to enumerate: add recourse_bound() to get a proof"
+    if not (outcome.complete or bounds_as_it_goes(problem) or signals.stop_requested()):
+        message = "no proof: without recourse_bound(), every decision would have to be evaluated"
         warnings.warn(message, InputWarning, 1)

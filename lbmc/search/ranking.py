@@ -4,9 +4,8 @@ import hashlib
 import math
 import sys
 from collections.abc import Iterable
-from functools import cached_property
 
-from lbmc.arrays import Ones, Scenarios, decision_from, ones_of
+from lbmc.arrays import Decision, Ones, Scenarios, decision_from, ones_of
 from lbmc.capabilities import ExpectedRecourse
 from lbmc.costs import Costs
 from lbmc.run import Run
@@ -16,6 +15,8 @@ from lbmc.search.records import Candidate
 from lbmc.search.settings import Plan
 
 _COMMON_SAMPLE_FACTOR = 20
+_LEAST_COMMON_SAMPLE = 16
+_SHARE_FOR_ONE_RANKING = 0.04
 UNVALUED = sys.float_info.max
 """The cost of a start that there was no time to evaluate: it comes after all others."""
 
@@ -30,6 +31,7 @@ class Ranking:
         self._ranked: dict[Ones, float] = {}
         self._waiting: dict[Ones, float] = {}
         self._seen: set[Ones] = set()
+        self._common_sample: Scenarios | None = None
         self.history: list[tuple[float, float]] = []
 
     def best(self) -> Candidate | None:
@@ -87,21 +89,35 @@ class Ranking:
 
     def _verdicts(self, ones: Ones) -> list[tuple[float, Ones]]:
         require_time()
-        best = self.best()
+        best, x = self.best(), decision_from(ones, self._run.problem.variable_count)
         # Only an exact best is safe to screen against: a sampled one may yet prove infeasible.
         cutoff = best.cost if best is not None and self.is_exact else math.inf
+        sample = None if self.is_exact else self._sample_for(x)
         return [
-            (self._costs.total(x, self._common_sample), ones_of(x))
-            for x in self._costs.with_twins(decision_from(ones, self._run.problem.variable_count))
-            if cutoff == math.inf or self._costs.relaxed_total(x, None) < cutoff
+            (self._costs.total(twin, sample), ones_of(twin))
+            for twin in self._costs.with_twins(x)
+            if cutoff == math.inf or self._costs.relaxed_total(twin, None) < cutoff
         ]
 
-    @cached_property
-    def _common_sample(self) -> Scenarios | None:
-        if self.is_exact:
-            return None
-        count = min(_COMMON_SAMPLE_FACTOR * self._plan.scenarios, self._plan.evaluation_scenarios)
-        return self._costs.sample(stream(self._run.seed, "search ranking"), count)
+    def _sample_for(self, x: Decision) -> Scenarios:
+        """The common sample. Under a time limit, the oracle's speed on `x` may shorten it."""
+        if self._common_sample is None:
+            run, plan = self._run, self._plan
+            count = min(_COMMON_SAMPLE_FACTOR * plan.scenarios, plan.evaluation_scenarios)
+            whole = self._costs.sample(stream(run.seed, "search ranking"), count)
+            affordable = run.checkpoint.get("ranking sample") or self._affordable(x, whole)
+            run.checkpoint.put("ranking sample", affordable)
+            self._common_sample = whole[:affordable]
+        return self._common_sample
+
+    def _affordable(self, x: Decision, whole: Scenarios) -> int:
+        budget = self._run.budget.at_most(_SHARE_FOR_ONE_RANKING * self._run.budget.remaining())
+        done = len(whole) if math.isinf(budget.remaining()) else 0
+        while done < len(whole) and not (done and budget.expired()):
+            end = min(done + max(done // 2, _LEAST_COMMON_SAMPLE), len(whole))
+            self._costs.recourse(x, whole[done:end])
+            done = end
+        return done
 
 
 def is_gain(cost: float, best: float) -> bool:

@@ -49,6 +49,11 @@ class SubproblemSolver:
         return None
 
 
+def bounds_as_it_goes(problem: TwoStageBinaryProblem) -> bool:
+    """Whether a bound is proven without enumerating every decision."""
+    return problem.offers(RecourseBound) or problem.offers(ExactSolver)
+
+
 def solve_subproblem(
     problem: TwoStageBinaryProblem, subproblem: Subproblem, solver: str = "auto"
 ) -> Outcome:

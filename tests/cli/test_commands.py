@@ -58,6 +58,7 @@ def test_a_problem_in_a_file_works_with_every_command(call):
     assert "estimated; 95% interval" in summary
     assert Path("best.svg").read_text().count("<svg") == 1
     assert call("evaluate", *problem, "best.json")[0] == 0
+    assert call("evaluate", *problem, "--solution", "best.json")[0] == 0
     assert call("saa", *problem, "--solution", "best.json", "--batches", 2)[0] == 0
     assert call("check", *problem)[0] == 0
 
@@ -78,6 +79,7 @@ def test_a_plugin_that_raises_shows_its_traceback_and_saves_the_best(tmp_path):
     )
     assert code == 1
     assert 'raise ZeroDivisionError("the oracle broke")' in errors
+    assert "solving.py" not in errors and "phase.py" not in errors
     assert "Expected cost" in summary
     assert json.loads((tmp_path / "b.json").read_text())["stop_reason"] == "error"
 
@@ -152,5 +154,6 @@ def test_options_follow_the_annotations():
         ["file"],
         {"size": -3, "mode": "b", "on": False, "any_thing": "7"},
     )
+    assert parse(lambda *, penalty=25: None, ["--penalty", "2.5"])[1] == {"penalty": 2.5}
     with pytest.raises(lbmc.InputError, match="--mode must be a or b"):
         parse(build, ["--mode", "c"])

@@ -256,3 +256,11 @@ def test_an_estimate_is_saved_as_a_solution_file_and_as_a_picture(tmp_path):
     assert lbmc.evaluate(problem, tmp_path / "gap.json").objective == stored["exact_objective"]
     result.plot(tmp_path / "gap.png")
     assert (tmp_path / "gap.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_problem_beyond_enumeration_is_told_at_once_and_no_batch_is_solved(monkeypatch):
+    monkeypatch.setattr("lbmc.saa.backends.MOST_ENUMERATED", 10)
+    monkeypatch.setattr("lbmc.saa.batch.OracleBatch.solve", lambda *_: 1 / 0)
+    with pytest.warns(lbmc.InputWarning, match="too many decisions"):
+        estimate = lbmc.estimate_gap(Knapsack(8), [0] * 8, workers=1)
+    assert estimate.gap is None and estimate.upper is not None

@@ -1,4 +1,5 @@
 import itertools
+import json
 import math
 
 import numpy as np
@@ -202,8 +203,7 @@ def test_an_empty_first_stage_has_no_solution(method):
             return model
 
     result = solve(Empty(5), method)
-    assert result.status == ("infeasible" if method == "exact" else "unknown")
-    assert result.solution is None
+    assert (result.status, result.solution) == ("infeasible", None)
 
 
 def test_equality_constraints_and_many_variables_need_only_four_parts():
@@ -252,7 +252,25 @@ def test_an_infeasible_start_is_never_reported(method):
 
     with pytest.raises(lbmc.PluginError, match="the start is infeasible") as raised:
         solve(Greedy(5), method)
-    assert raised.value.result.solution is None
+    assert Greedy(5).violation(raised.value.result.decision) is None
+
+
+def test_a_start_that_never_comes_leaves_the_cheapest_first_stage():
+    class Unhelpful(ExactKnapsack):
+        def find_start(self, outside, rng, budget):
+            return None
+
+    problem = Unhelpful(5)
+    cheapest = min(feasible_decisions(problem), key=problem.first_stage_cost)
+    assert solve(problem).objective == pytest.approx(true_objective(problem, cheapest))
+
+
+def test_a_time_limit_can_shorten_the_ranking_sample(monkeypatch, tmp_path):
+    monkeypatch.setattr("lbmc.search.ranking._SHARE_FOR_ONE_RANKING", 0.0)
+    file, settings = tmp_path / "run.json", SearchSettings(meta_phases=2)
+    result = lbmc.solve(Knapsack(6), settings=settings, time_limit=999, workers=1, checkpoint=file)
+    assert json.loads(file.read_text())["records"]["ranking sample"] == 16
+    assert result.scenarios == 10_000
 
 
 def test_one_seed_gives_one_result():
