@@ -30,6 +30,11 @@ def subroutine(function: Callable[P, R]) -> Callable[P, R]:
     return numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """A kernel for the innermost loops, where copying its arguments would take most of the time."""
+    return numba.njit(cache=True, forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
 def random_state(rng: np.random.Generator) -> RandomState:
     return rng.integers(1, 2**63, size=1, dtype=np.uint64)
 

@@ -13,7 +13,7 @@ from scipy import special
 from lbmc_svrpsd.arrays import Floats, Ints
 from lbmc_svrpsd.demands.base import SLACK
 from lbmc_svrpsd.instance import Instance
-from lbmc_svrpsd.solvers.compiled import kernel, subroutine
+from lbmc_svrpsd.solvers.compiled import inlined, kernel, subroutine
 
 NORMAL, POISSON, SAMPLE = range(3)
 _TAIL = 7.0  # standard deviations; beyond them lies a probability of 1e-12
@@ -134,7 +134,7 @@ def work_per_stop(model: LoadModel) -> float:
     return 1.0 + len(model.total) / 32 if model.kind == SAMPLE else 1.0
 
 
-@kernel
+@inlined
 def trips(model: LoadModel, load: Floats) -> tuple[float, float]:
     """F for a set with these sums, and what dips can save in any order of any part of the set.
 
@@ -156,7 +156,7 @@ def trips(model: LoadModel, load: Floats) -> tuple[float, float]:
     return count / len(load), saving / len(load)
 
 
-@subroutine
+@inlined
 def normal_trips(model: LoadModel, mean: float, if_short: float, if_over: float) -> float:
     """Σ P(total > l·D). The variance is `if_short` where the mean is below l·D, else `if_over`."""
     capacity = model.capacity
@@ -179,7 +179,7 @@ def normal_trips(model: LoadModel, mean: float, if_short: float, if_over: float)
     return count
 
 
-@subroutine
+@inlined
 def _interpolate(table: Floats, place: float) -> float:
     """Cubic Hermite interpolation in rows of value and slope; never below zero."""
     row = min(int(place), len(table) - 2)
@@ -190,7 +190,7 @@ def _interpolate(table: Floats, place: float) -> float:
     return max(low + t * (slope + t * (rise - slope - cubic + t * cubic)), 0.0)
 
 
-@subroutine
+@inlined
 def unload(model: LoadModel, load: Floats, customer: int) -> tuple[float, float]:
     """Take a customer out of the sums, and return `trips` of the rest."""
     for column in range(len(load)):

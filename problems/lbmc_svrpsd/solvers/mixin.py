@@ -37,7 +37,7 @@ class RouteSolvers:
         # An exchange of k edges has about size**k forms, and heavy loads leave fewer ruled out.
         size = self.instance.size
         is_heavy = self.instance.demands.mean.sum() > 1.25 * self.instance.capacity
-        most_for_eight, most_for_six = (30, 100) if is_heavy else (64, 250)
+        most_for_eight, most_for_six = (30, 64) if is_heavy else (64, 250)
         kappa = 8 if size <= most_for_eight else 6 if size <= most_for_six else 4
         return {"kappa": kappa, "round_size": 8 if size <= 250 else 2, "patience": 24}
 

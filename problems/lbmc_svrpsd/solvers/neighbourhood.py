@@ -30,7 +30,7 @@ from lbmc_svrpsd.solvers.pieces import Pieces, least_trips, make_pieces, recours
 
 LARGEST_RADIUS = 2 * MOST_CUTS + 1
 _WORK_PER_SLICE = 10_000_000
-_WORK_PER_STOP = 15
+_WORK_PER_STOP = 30
 _WORK_PER_EXCHANGE = 40
 """Work is in units of about a nanosecond."""
 
