@@ -18,9 +18,9 @@ from lbmc.exact.master import Objective, outcome_of
 from lbmc.exact.rows import Columns
 from lbmc.exact.separator import Separator
 from lbmc.first_stage import FirstStage
+from lbmc.highs import Status, add_row, new_model, run_lp, run_mip, set_options
 from lbmc.inequalities import Constraint
 from lbmc.runtime.budget import spending
-from lbmc.solvers.highs import Status, add_row, new_model, run_lp, run_mip, set_options
 from lbmc.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
 
 _LP_ROUNDS = 100

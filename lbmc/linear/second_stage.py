@@ -8,9 +8,9 @@ from scipy.sparse import eye_array, hstack
 
 from lbmc.arrays import Floats
 from lbmc.errors import InputError, OutOfTime
+from lbmc.highs import Status, new_model, run_lp, run_mip, set_options
 from lbmc.linear.program import LinearProgram, same_matrix
 from lbmc.runtime.budget import Budget
-from lbmc.solvers.highs import Status, new_model, run_lp, run_mip, set_options
 
 _WHOLE = 1e-9
 _SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)

@@ -19,8 +19,8 @@ from scipy.sparse import csr_array
 
 from lbmc.arrays import Floats
 from lbmc.errors import PluginError
+from lbmc.highs import Status, has_solution, new_model, run_mip, set_options
 from lbmc.runtime.budget import Budget
-from lbmc.solvers.highs import Status, has_solution, new_model, run_mip, set_options
 
 MOST_COLUMNS_IN_PROCESS = 5000
 _LAST_WORD_SECONDS = 0.2

@@ -22,7 +22,7 @@ def cheapest_decision(problem: TwoStageBinaryProblem, cost: Floats, region: Subp
 
 
 def _cheapest_on_highs(problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem) -> Outcome:
-    from lbmc.solvers.highs import Status, add_row, has_solution, new_model, run_mip, set_options
+    from lbmc.highs import Status, add_row, has_solution, new_model, run_mip, set_options
 
     stage = first_stage_of(problem)
     size = len(cost)

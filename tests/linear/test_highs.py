@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 import lbmc
 from lbmc.errors import OutOfTime
+from lbmc.highs import Status, has_solution, new_model, run_lp, run_mip, set_options
 from lbmc.linear.second_stage import Relaxation, solve_exactly
-from lbmc.solvers.highs import Status, has_solution, new_model, run_lp, run_mip, set_options
 
 
 class Polls(lbmc.Budget):
