@@ -16,6 +16,9 @@ _PATIENCE = 4
 def search_briefly(run: Run, plan: Plan, findings: Findings, budget: Budget) -> None:
     if "patience" not in plan.given and "meta_phases" not in plan.given:
         plan = replace(plan, patience=_PATIENCE)
+        if plan.kappa >= run.problem.variable_count:
+            # Each further phase would solve the whole problem again, as the proof is about to.
+            plan = replace(plan, meta_phases=1)
     MultiDescent(run, plan, findings).search(budget)
 
 

@@ -34,6 +34,12 @@ def test_the_exact_method_reaches_the_optimum_of_the_extensive_form(seed):
     assert_solved(problem, lbmc.solve(problem, method="exact", workers=1))
 
 
+def test_the_exact_method_starts_with_one_phase_if_a_neighbourhood_holds_everything():
+    problem = varied(1, count=201)
+    result = lbmc.solve(problem, method="exact", workers=1)
+    assert (result.status, len(result.descents)) == ("optimal", 1)
+
+
 @pytest.mark.parametrize("seed", range(24, 32))
 def test_the_search_reaches_it_too(seed):
     problem = varied(seed)
