@@ -20,18 +20,23 @@ import lbmc
 from lbmc.runtime.tasks import Parcel
 from lbmc.runtime.workers import Serial
 
+_METHODS: Any = ("search", "exact")
 _SECONDS_A_MESSAGE = 0.0005
 _BYTES_A_SECOND = 100e6
 
 
 def speed_up(arguments: argparse.Namespace) -> bool:
-    """sslp_10_50_500 to proven optimality, on one worker and on two."""
-    header("one worker", "two workers", "speed-up", "same result")
-    one, two = (lbmc.solve(_sslp(arguments), method="exact", workers=count) for count in (1, 2))
-    same = (one.solution, one.objective, one.gap) == (two.solution, two.objective, two.gap)
-    ratio = one.seconds / two.seconds
-    row(f"{one.seconds:.1f} s", f"{two.seconds:.1f} s", f"{ratio:.2f}", "yes" if same else "NO")
-    return same and ratio >= 1.7
+    """sslp_10_50_500 with no time limit, on one worker and on two."""
+    header("method", "one worker", "two workers", "speed-up", "same result")
+    passed = True
+    for method in _METHODS:
+        one, two = (lbmc.solve(_sslp(arguments), method=method, workers=count) for count in (1, 2))
+        same = (one.solution, one.objective, one.gap) == (two.solution, two.objective, two.gap)
+        ratio = one.seconds / two.seconds
+        times = f"{one.seconds:.1f} s", f"{two.seconds:.1f} s"
+        row(method, *times, f"{ratio:.2f}", "yes" if same else "NO")
+        passed &= same and ratio >= 1.7
+    return passed
 
 
 def projection(arguments: argparse.Namespace) -> bool:
