@@ -28,7 +28,7 @@ def main() -> None:
         settings = lbmc.SearchSettings(meta_phases=1)
         start = lbmc.solve(lbmc.load_problem(kind, file), settings=settings, workers=1).decision
         cells = []
-        for radius in options.radii:
+        for radius in [0, *options.radii]:  # the first run pays for imports, and is not shown
             problem = lbmc.load_problem(kind, file)  # anew, so that no run gains from a cache
             problem.prepare()
             solver = BranchAndCut(problem, cut_radius=radius)
@@ -40,7 +40,7 @@ def main() -> None:
             elif not outcome.complete:
                 cell += f", {relative_gap(outcome.objective, outcome.bound):.2%} open"
             cells.append(cell)
-        print(f"| {file.stem} | {' | '.join(cells)} |", flush=True)
+        print(f"| {file.stem} | {' | '.join(cells[1:])} |", flush=True)
 
 
 if __name__ == "__main__":
