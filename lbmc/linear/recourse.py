@@ -21,7 +21,7 @@ from lbmc.linear.programs import Programs
 from lbmc.linear.second_stage import Relaxation, solve_exactly
 from lbmc.problem import first_stage_of
 from lbmc.runtime.budget import Budget, require_time
-from lbmc.runtime.workers import map_equal_tasks, map_tasks
+from lbmc.runtime.workers import map_tasks
 
 if TYPE_CHECKING:
     from lbmc.linear.problem import LinearRecourseProblem
@@ -91,7 +91,7 @@ class Recourse:
         count = 2 * math.ceil(len(batch) / (2 * _LPS_A_TASK))
         size = max(math.ceil(len(batch) / count), _LPS_A_TASK // 4)
         tasks = [(low, high, chunk) for chunk in _chunks(batch, list(range(len(batch))), size)]
-        parts = map_equal_tasks(self.problem, _relax_all, tasks)
+        parts = map_tasks(self.problem, _relax_all, tasks)
         relaxed = Relaxed(*(np.concatenate(field) for field in zip(*parts, strict=True)))
         return self._relaxed.put(key, relaxed, 2 * (relaxed.slopes.nbytes + low.nbytes))
 

@@ -15,7 +15,6 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -220,30 +219,14 @@ def map_tasks(problem: Any, function: TaskFunction, tasks: Sequence[Any]) -> lis
 
     Uses the run's workers, unless the caller is itself one of several tasks on them.
     """
-    results = dict(_workers_for(problem).run(function, tasks, active_budget()))
+    workers = _idle.get()
+    budget = active_budget()
+    if workers is None or workers.problem is not problem:
+        workers = Serial(problem)
+    results = dict(workers.run(function, tasks, budget))
     if len(results) < len(tasks):
         raise OutOfTime
     return [results[index] for index in range(len(tasks))]
-
-
-def map_equal_tasks(problem: Any, function: TaskFunction, tasks: Sequence[Any]) -> list[Any]:
-    """`map_tasks` for short tasks of one length: each worker gets its share in one message."""
-    count = _workers_for(problem).count
-    if count == 1 or len(tasks) <= count:
-        return map_tasks(problem, function, tasks)
-    limits = [len(tasks) * share // count for share in range(count + 1)]
-    shares = [(function, tasks[begin:end]) for begin, end in pairwise(limits)]
-    return [result for part in map_tasks(problem, _run_share, shares) for result in part]
-
-
-def _run_share(problem: Any, share: Any, budget: Budget) -> list[Any]:
-    function, tasks = share
-    return [function(problem, task, budget) for task in tasks]
-
-
-def _workers_for(problem: Any) -> Workers:
-    workers = _idle.get()
-    return workers if workers is not None and workers.problem is problem else Serial(problem)
 
 
 def _run_alone(function: TaskFunction, problem: Any, task: Any, budget: Budget) -> Any:

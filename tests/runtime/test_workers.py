@@ -9,7 +9,7 @@ import pytest
 import lbmc
 from commands import untimed, wait_until
 from lbmc.runtime import workers as workers_module
-from lbmc.runtime.workers import map_equal_tasks, map_tasks, open_workers
+from lbmc.runtime.workers import map_tasks, open_workers
 from toys import ExactKnapsack
 
 PLUGIN = Path(__file__).with_name("plugin_with_faults.py")
@@ -120,15 +120,3 @@ def test_a_lone_task_may_split_its_work_over_the_workers():
     ):
         assert dict(workers.run(split_up, [0], lbmc.Budget())) == {0: {"pool_0"}}
         assert len(dict(workers.run(split_up, [0, 1], lbmc.Budget()))) == 2
-
-
-def doubled(problem, task, budget):
-    return 2 * task
-
-
-@pytest.mark.parametrize("count", [1, 2, 3])
-@pytest.mark.parametrize("size", [0, 1, 2, 3, 8])
-def test_equal_tasks_come_back_in_order_however_they_are_shared(count, size):
-    problem = ExactKnapsack(5)
-    with ThreadPoolExecutor(count) as pool, open_workers(problem, None, pool):
-        assert map_equal_tasks(problem, doubled, range(size)) == list(range(0, 2 * size, 2))
