@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,6 +51,8 @@ def compile_first_stage(model: Any) -> FirstStage:
     import pyomo.environ as pyo
     from scipy.sparse import csr_array
 
+    from lbmc.pyomo_terms import linear_terms
+
     if not isinstance(model, pyo.Block):
         raise InputError(
             f"first_stage_model() must return a Pyomo ConcreteModel, not {type(model).__name__}"
@@ -57,6 +60,12 @@ def compile_first_stage(model: Any) -> FirstStage:
     variables = list(model.component_data_objects(pyo.Var))
     lower, upper = _binary_bounds(variables)
     position = {id(variable): index for index, variable in enumerate(variables)}
+    linear = partial(
+        linear_terms,
+        position=position,
+        not_linear="in the first-stage model is not linear",
+        foreign="which is not in the first-stage model",
+    )
 
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
@@ -64,13 +73,13 @@ def compile_first_stage(model: Any) -> FirstStage:
             f"the first-stage model needs one active objective; it has {len(objectives)}"
         )
     cost = np.zeros(len(variables))
-    columns, values, offset = _linear(objectives[0].expr, objectives[0].name, position)
+    columns, values, offset = linear(objectives[0].expr, objectives[0].name)
     cost[columns] = values
 
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
     starts, all_columns, all_values, row_lower, row_upper = [0], [], [], [], []
     for row in rows:
-        columns, values, constant = _linear(row.body, row.name, position)
+        columns, values, constant = linear(row.body, row.name)
         all_columns += columns
         all_values += values
         starts.append(len(all_columns))
@@ -109,18 +118,3 @@ def _binary_bounds(variables: list[Any]) -> tuple[Floats, Floats]:
         )
     lower, upper = np.array(bounds, dtype=float).T
     return np.ceil(lower), np.floor(upper)
-
-
-def _linear(
-    expression: Any, name: str, position: dict[int, int]
-) -> tuple[list[int], list[float], float]:
-    from pyomo.repn import generate_standard_repn
-
-    terms = generate_standard_repn(expression, quadratic=False)
-    if not terms.is_linear():
-        raise InputError(f"{name} in the first-stage model is not linear")
-    for variable in terms.linear_vars:
-        if id(variable) not in position:
-            raise InputError(f"{name} uses {variable.name}, which is not in the first-stage model")
-    columns = [position[id(variable)] for variable in terms.linear_vars]
-    return columns, [float(value) for value in terms.linear_coefs], float(terms.constant)

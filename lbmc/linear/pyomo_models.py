@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
-from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from lbmc.errors import InputError
 from lbmc.linear.program import LinearProgram
+from lbmc.pyomo_terms import linear_terms
 
 _UNSUPPORTED = ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity")
 _EXTENDED = "_lbmc_has_second_stage"
@@ -34,23 +34,13 @@ def compile_parts(
     variables = list({id(v): v for v in (*first, *model.component_data_objects(pyo.Var))}.values())
     position = {id(variable): index for index, variable in enumerate(variables)}
 
-    def linear(expression: Any, owner: Any) -> tuple[list[int], list[float], float]:
-        terms = generate_standard_repn(expression, quadratic=False)
-        if not terms.is_linear():
-            raise InputError(f"{owner} is not linear")
-        for variable in terms.linear_vars:
-            if id(variable) not in position:
-                raise InputError(f"{owner} uses {variable.name}, a variable of another model")
-        columns = [position[id(variable)] for variable in terms.linear_vars]
-        return columns, list(terms.linear_coefs), float(terms.constant)
-
     cost = np.zeros(len(variables))
-    columns, values, offset = linear(objective, "the objective")
+    columns, values, offset = linear_terms(objective, "the objective", position)
     cost[columns] = values
     starts, indices, data, sides = [0], [], [], []
     for row in rows:
         low, body, high = row.to_bounded_expression(evaluate_bounds=True)
-        columns, values, constant = linear(body, row)
+        columns, values, constant = linear_terms(body, row, position)
         indices += columns
         data += values
         starts.append(len(indices))
