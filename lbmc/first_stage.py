@@ -51,12 +51,13 @@ def compile_first_stage(model: Any) -> FirstStage:
     import pyomo.environ as pyo
     from scipy.sparse import csr_array
 
-    from lbmc.pyomo_terms import linear_terms
+    from lbmc.pyomo_terms import linear_terms, require_plain_constraints
 
     if not isinstance(model, pyo.Block):
         raise InputError(
             f"first_stage_model() must return a Pyomo ConcreteModel, not {type(model).__name__}"
         )
+    require_plain_constraints(model)
     variables = list(model.component_data_objects(pyo.Var))
     lower, upper = _binary_bounds(variables)
     position = {id(variable): index for index, variable in enumerate(variables)}

@@ -6,6 +6,15 @@ from pyomo.repn import generate_standard_repn
 
 from lbmc.errors import InputError
 
+_UNSUPPORTED = ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity")
+
+
+def require_plain_constraints(model: Any) -> None:
+    """Refuse restrictions that are no `Constraint`, as reading the rows would drop them."""
+    for component in model.component_objects(active=True):
+        if component.ctype.__name__ in _UNSUPPORTED:
+            raise InputError(f"{component.name} is no linear constraint: write it as one")
+
 
 def linear_terms(
     expression: Any,

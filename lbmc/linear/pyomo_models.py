@@ -11,9 +11,8 @@ from scipy.sparse import csr_array
 
 from lbmc.errors import InputError
 from lbmc.linear.program import LinearProgram
-from lbmc.pyomo_terms import linear_terms
+from lbmc.pyomo_terms import linear_terms, require_plain_constraints
 
-_UNSUPPORTED = ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity")
 _EXTENDED = "_lbmc_has_second_stage"
 
 
@@ -28,9 +27,7 @@ def compile_model(model: Any, first: Sequence[Any]) -> LinearProgram:
 def compile_parts(
     model: Any, first: Sequence[Any], objective: Any, sense: Any, rows: Sequence[Any]
 ) -> LinearProgram:
-    for component in model.component_objects(active=True):
-        if component.ctype.__name__ in _UNSUPPORTED:
-            raise InputError(f"{component.name} is no linear constraint: write it as one")
+    require_plain_constraints(model)
     variables = list({id(v): v for v in (*first, *model.component_data_objects(pyo.Var))}.values())
     position = {id(variable): index for index, variable in enumerate(variables)}
 

@@ -73,6 +73,14 @@ def test_percentile_intervals_cover():
         (lambda m: m.add_component("y", pyo.Var()), "not: y"),
         (lambda m: m.value.deactivate(), "one active objective"),
         (lambda m: m.count.set_value(m.take[0] * m.take[1] <= 0), "count .* is not linear"),
+        (
+            lambda m: m.add_component("one", pyo.SOSConstraint(var=m.take, sos=1)),
+            "one is no linear constraint",
+        ),
+        (
+            lambda m: m.add_component("never", pyo.LogicalConstraint(expr=False)),
+            "never is no linear constraint",
+        ),
     ],
 )
 def test_a_first_stage_that_is_not_binary_and_linear_is_named(spoil, message):
