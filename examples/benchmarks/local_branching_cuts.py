@@ -10,6 +10,8 @@ import argparse
 import time
 from pathlib import Path
 
+from tables import header, row
+
 import lbmc
 from lbmc.exact.branch_and_cut import BranchAndCut
 from lbmc.subproblem import relative_gap
@@ -21,8 +23,7 @@ def main() -> None:
     parser.add_argument("--radii", nargs="+", type=int, default=[0, 5, 9])
     parser.add_argument("--time-limit", type=float, default=20)
     options = parser.parse_args()
-    print(f"| instance | {' | '.join(f'radius {radius}' for radius in options.radii)} |")
-    print("|---" * (len(options.radii) + 1) + "|")
+    header("instance", *(f"radius {radius}" for radius in options.radii))
     for file in options.files:
         kind = "svrpsd" if file.suffix == ".vrp" else "smps"
         settings = lbmc.SearchSettings(meta_phases=1)
@@ -40,7 +41,7 @@ def main() -> None:
             elif not outcome.complete:
                 cell += f", {relative_gap(outcome.objective, outcome.bound):.2%} open"
             cells.append(cell)
-        print(f"| {file.stem} | {' | '.join(cells[1:])} |", flush=True)
+        row(file.stem, *cells[1:])
 
 
 if __name__ == "__main__":

@@ -20,7 +20,6 @@ import lbmc
 from lbmc.runtime.tasks import Parcel
 from lbmc.runtime.workers import Serial
 
-_METHODS: Any = ("search", "exact")
 _SECONDS_A_MESSAGE = 0.0005
 _BYTES_A_SECOND = 100e6
 
@@ -29,7 +28,7 @@ def speed_up(arguments: argparse.Namespace) -> bool:
     """sslp_10_50_500 with no time limit, on one worker and on two."""
     header("method", "one worker", "two workers", "speed-up", "same result")
     passed = True
-    for method in _METHODS:
+    for method in ("search", "exact"):
         one, two = (lbmc.solve(_sslp(arguments), method=method, workers=count) for count in (1, 2))
         same = (one.solution, one.objective, one.gap) == (two.solution, two.objective, two.gap)
         ratio = one.seconds / two.seconds

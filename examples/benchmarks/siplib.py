@@ -17,6 +17,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from tables import header, row
+
 PUBLISHED = {
     "sslp_5_25_50": -121.600,
     "sslp_15_45_5": -262.400,
@@ -90,7 +92,7 @@ def with_scip_benders(core: Path, limit: float) -> Answer:
     return Answer(model.getPrimalbound(), model.getDualbound(), model.getStatus())
 
 
-def measure(solver: str, core: Path, limit: float) -> str:
+def measure(solver: str, core: Path, limit: float) -> list[str]:
     began, cpu_began = time.perf_counter(), time.process_time()
     if solver == "highs":
         answer = with_highs(core, limit)
@@ -103,11 +105,9 @@ def measure(solver: str, core: Path, limit: float) -> str:
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     published, objective = PUBLISHED[core.stem], answer.objective
     above = None if objective is None else 100 * (objective - published) / abs(published)
-    figures = " | ".join(shown(value) for value in (objective, above, answer.bound))
-    return (
-        f"| {core.stem} | {solver} | {limit:g} | {figures} | {answer.status} "
-        f"| {seconds:.1f} | {cpu:.1f} | {megabytes:.0f} |"
-    )
+    figures = [shown(value) for value in (objective, above, answer.bound)]
+    used = [f"{seconds:.1f}", f"{cpu:.1f}", f"{megabytes:.0f}"]
+    return [core.stem, solver, f"{limit:g}", *figures, answer.status, *used]
 
 
 def shown(value: float | None) -> str:
@@ -127,13 +127,13 @@ def main() -> None:
     )
     options = parser.parse_args()
     titles = "instance, solver, limit, objective, % above published, bound, status, s, CPU s, MB"
-    print(f"| {titles.replace(', ', ' | ')} |\n{'|---' * 10}|")
+    header(*titles.split(", "))
     for name in options.instances:
         for solver in options.solvers:
             usual = (30 if solver == "search" else 120) if name in SMALL else 300
             run = (solver, options.data / f"{name}.cor", options.time_limit or usual)
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                print(process.submit(measure, *run).result(), flush=True)
+                row(*process.submit(measure, *run).result())
 
 
 if __name__ == "__main__":
