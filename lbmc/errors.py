@@ -11,19 +11,21 @@ class InputWarning(UserWarning):
     """Input that lbmc accepts, though not all of it has an effect."""
 
 
-class PluginError(RuntimeError):
+class _EndedEarly(BaseException):
+    def __init__(self, *message: object, result: Any = None) -> None:
+        super().__init__(*message)
+        self.result = result
+
+
+class PluginError(_EndedEarly, RuntimeError):
     """A plug-in raised (see `__cause__`) or broke its contract.
 
     `result` holds the best found before that, or None.
     """
 
-    result: Any = None
 
-
-class Interrupted(KeyboardInterrupt):
+class Interrupted(_EndedEarly, KeyboardInterrupt):
     """Ctrl-C or SIGTERM ended a run. `result` holds the best found so far, or None."""
-
-    result: Any = None
 
 
 class OutOfTime(BaseException):

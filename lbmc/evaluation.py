@@ -4,18 +4,17 @@ import math
 import time
 from typing import Any
 
-from lbmc.capabilities import ExpectedRecourse
-from lbmc.costs import Costs
-from lbmc.problem import TwoStageBinaryProblem
-from lbmc.result import Result, value_fields
-from lbmc.run import require_problem
-from lbmc.runtime.budget import Budget
-from lbmc.runtime.seeds import stream
+from lbmc.base.seeds import stream
+from lbmc.base.statistics import percentile_interval
+from lbmc.base.validation import require_count
+from lbmc.model.capabilities import ExpectedRecourse
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.valuation import Valuation, estimate, simulate
+from lbmc.report.result import Result, value_fields
+from lbmc.report.solutions import decision_of
+from lbmc.run.frame import require_problem
 from lbmc.search.settings import make_plan
-from lbmc.solutions import decision_of
-from lbmc.statistics import percentile_interval
-from lbmc.validation import require_count
-from lbmc.valuation import Valuation, estimate, simulate
 
 _PERCENTS = (5, 50, 90, 95, 99)
 
@@ -37,7 +36,7 @@ def evaluate(
     costs = Costs(problem)
     x = decision_of(problem, solution)
     count = scenarios or make_plan(problem).evaluation_scenarios
-    totals = simulate(costs, x, stream(seed, "evaluation"), count, Budget())
+    totals = simulate(costs, x, stream(seed, "evaluation"), count)
     valuation = estimate(totals)
     if problem.offers(ExpectedRecourse):
         valuation = Valuation(costs.total(x, None), exact=True)

@@ -6,30 +6,29 @@ from concurrent.futures import Executor
 from numbers import Real
 from typing import Any, Literal
 
-from lbmc.arrays import Ones, decision_from
-from lbmc.capabilities import ExpectedRecourse
-from lbmc.costs import Costs
+from lbmc.base.arrays import Ones, decision_from
+from lbmc.base.budget import spending
+from lbmc.base.seeds import stream
+from lbmc.base.validation import require_choice
 from lbmc.errors import InputError, PluginError
-from lbmc.problem import TwoStageBinaryProblem
-from lbmc.result import Result, value_fields
-from lbmc.run import Run, open_run, require_problem
-from lbmc.runtime import signals
-from lbmc.runtime.progress import ProgressCallback
-from lbmc.runtime.seeds import stream
+from lbmc.model.capabilities import ExpectedRecourse
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, relative_gap
+from lbmc.model.valuation import Valuation
+from lbmc.report.result import Result, value_fields
+from lbmc.run.frame import open_run, require_problem
+from lbmc.run.progress import ProgressCallback
 from lbmc.search.final_choice import final_choice
 from lbmc.search.findings import Findings
 from lbmc.search.local_branching import local_branching
-from lbmc.search.multi_descent import MultiDescent
 from lbmc.search.proof import prove
-from lbmc.search.ranking import Ranking
 from lbmc.search.records import Descent
-from lbmc.search.settings import Plan, SearchSettings, make_plan
-from lbmc.subproblem import OPTIMALITY_TOLERANCE, relative_gap
-from lbmc.validation import require_choice
-from lbmc.valuation import Valuation
+from lbmc.search.rounds import Search
+from lbmc.search.settings import SearchSettings, make_plan
 
 _SHARE_BEFORE_ESTIMATING = 0.85
-_RETRIES_ON_LARGER_SAMPLES = 3
+_RETRIES = 3
 
 
 def solve(
@@ -76,48 +75,38 @@ def solve(
         checkpoint=checkpoint,
         progress=progress,
     ) as run:
-        findings = Findings(run, Ranking(run, plan))
+        findings = Findings(run, plan)
         findings.report("starting")
-        answer = _run_method(run, plan, findings, method, gap or 0.0)
-        return run.finish(_result(run, plan, findings, method, answer))
+        answer = _run_method(findings, method, gap or 0.0)
+        return run.finish(_result(findings, method, answer))
 
 
-def _run_method(
-    run: Run, plan: Plan, findings: Findings, method: str, gap: float
-) -> tuple[Ones, Valuation] | None:
-    budget = run.budget
-    ranks_as_it_goes = method != "local-branching" or plan.recourse == "exact"
+def _run_method(findings: Findings, method: str, gap: float) -> tuple[Ones, Valuation] | None:
+    run, plan, budget = findings.run, findings.plan, findings.run.budget
+    ranks_as_it_goes = method != "local-branching" or not plan.is_sampled
     if not (run.problem.offers(ExpectedRecourse) and ranks_as_it_goes):
         budget = budget.at_most(_SHARE_BEFORE_ESTIMATING * budget.remaining())
-    search = MultiDescent(run, plan, findings)
-    with run.keeping_the_best():
+    search = Search(plan, findings)
+    with run.keeping_the_best(), spending(budget):
         if method == "search":
-            search.search(budget)
+            search.run()
         elif method == "exact":
-            prove(run, plan, findings, budget, gap)
+            prove(findings, gap)
         else:
-            local_branching(run, plan, findings, budget)
+            local_branching(findings)
     findings.timed_out = budget.remaining() < 0.05
-    answer = final_choice(run, plan, findings)
-    for _ in range(_RETRIES_ON_LARGER_SAMPLES if method == "search" else 0):
-        if (
-            answer
-            or findings.infeasible
-            or run.failure
-            or budget.expired()
-            or not plan.adapts("scenarios")
-        ):
+    answer = final_choice(findings)
+    for _ in range(_RETRIES if method == "search" and plan.adapts("scenarios") else 0):
+        if answer or findings.infeasible or run.failure or budget.expired():
             break
-        with run.keeping_the_best():
-            search.search_larger_samples(budget)
-        answer = final_choice(run, plan, findings)
+        with run.keeping_the_best(), spending(budget):
+            search.retry_on_larger_samples()
+        answer = final_choice(findings)
     return answer
 
 
-def _result(
-    run: Run, plan: Plan, findings: Findings, method: str, answer: tuple[Ones, Valuation] | None
-) -> Result:
-    problem, costs = run.problem, Costs(run.problem)
+def _result(findings: Findings, method: str, answer: tuple[Ones, Valuation] | None) -> Result:
+    run, problem, costs = findings.run, findings.run.problem, Costs(findings.run.problem)
     fields: dict[str, Any] = {"status": "infeasible" if findings.infeasible else "unknown"}
     bound = findings.bound
     if answer is not None:
@@ -150,22 +139,14 @@ def _result(
         sample_gap=findings.sample_gap,
         maximize=problem.maximize,
         method=method,
-        stop_reason=_stop_reason(run, findings),
+        stop_reason=run.stop_reason(timed_out=findings.timed_out),
         seed=int(run.seed),
-        settings=plan.settings(),
+        settings=findings.plan.settings(),
         seconds=run.seconds(),
         history=[(seconds, costs.sign * cost) for seconds, cost in findings.ranking.history],
         descents=[_trace(descent, costs.sign) for descent in findings.descents],
         _problem=problem,
     )
-
-
-def _stop_reason(run: Run, findings: Findings) -> str:
-    if run.failure is not None:
-        return "error"
-    if signals.stop_requested():
-        return "interrupted"
-    return "time limit" if findings.timed_out else "finished"
 
 
 def _trace(descent: Descent, sign: float) -> dict[str, Any]:

@@ -13,8 +13,9 @@ from pathlib import Path
 from tables import header, row
 
 import lbmc
-from lbmc.exact.branch_and_cut import BranchAndCut
-from lbmc.subproblem import relative_gap
+from lbmc.base.budget import spending
+from lbmc.model.subproblem import relative_gap
+from lbmc.solvers.branch_and_cut.solver import BranchAndCut
 
 
 def main() -> None:
@@ -33,8 +34,9 @@ def main() -> None:
             problem = lbmc.load_problem(kind, file)  # anew, so that no run gains from a cache
             problem.prepare()
             solver = BranchAndCut(problem, cut_radius=radius)
-            began, budget = time.process_time(), lbmc.Budget(options.time_limit)
-            outcome = solver.solve(lbmc.Subproblem(scenarios=None, start=start, budget=budget))
+            began = time.process_time()
+            with spending(lbmc.Budget(options.time_limit)):
+                outcome = solver.solve(lbmc.Subproblem(scenarios=None, start=start))
             cell = f"{time.process_time() - began:.1f} s"
             if outcome.objective is None or outcome.bound is None:
                 cell += ", no bound"

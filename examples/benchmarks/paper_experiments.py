@@ -15,7 +15,7 @@ from typing import Any
 from route_set import L_SHAPED, Case, cases, parser_for
 from tables import header, row, run_parts
 
-from lbmc.statistics import mean_interval
+from lbmc.base.statistics import mean_interval
 
 Runs = list[tuple[float, float]]
 """For each instance, the excess over best known and the seconds, averaged over the seeds."""

@@ -17,8 +17,8 @@ from route_set import parser_for
 from tables import header, row, run_parts
 
 import lbmc
-from lbmc.runtime.tasks import Parcel
-from lbmc.runtime.workers import Serial
+from lbmc.run.tasks import Parcel
+from lbmc.run.workers import Serial
 
 _SECONDS_A_MESSAGE = 0.0005
 _BYTES_A_SECOND = 100e6
@@ -80,14 +80,14 @@ class _Log:
     inside: bool = False
 
     def timed(self, run: Any) -> Any:
-        def timed_run(workers: Any, function: Any, tasks: Any, budget: Any) -> Iterator[Any]:
+        def timed_run(workers: Any, function: Any, tasks: Any) -> Iterator[Any]:
             if self.inside or len(tasks) < 2:
-                yield from run(workers, function, tasks, budget)
+                yield from run(workers, function, tasks)
                 return
             self.waves.append([])
             for index, task in enumerate(tasks):
                 began, self.inside = time.perf_counter(), True
-                ((_, result),) = run(workers, function, [task], budget)
+                ((_, result),) = run(workers, function, [task])
                 self.inside = False
                 self.waves[-1].append(time.perf_counter() - began)
                 self.bytes += len(pickle.dumps((task, result)))

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lbmc.arrays import Decision, Ones, Scenarios, ones_of
-from lbmc.costs import Costs
-from lbmc.runtime.budget import Budget
-from lbmc.runtime.seeds import stream
-from lbmc.text import number
+from lbmc.base.arrays import Decision, Ones, Scenarios, ones_of
+from lbmc.base.budget import Budget
+from lbmc.base.seeds import stream
+from lbmc.model.costs import Costs
+from lbmc.report.text import number
 
 T = TypeVar("T")
 

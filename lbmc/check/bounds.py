@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.arrays import Decision, Floats, Scenarios
-from lbmc.capabilities import LazyConstraints
+from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.budget import require_time, share
 from lbmc.check.bench import Bench, Failure, Skip, describe, differ, exceeds
-from lbmc.first_stage import FEASIBILITY_TOLERANCE
-from lbmc.inequalities import Constraint, Cut
-from lbmc.problem import first_stage_of
-from lbmc.runtime.budget import active_budget, require_time
+from lbmc.model.capabilities import LazyConstraints
+from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
+from lbmc.model.inequalities import Constraint, Cut
+from lbmc.model.problem import first_stage_of
 
 _MOST_POINTS = 200
 _LARGEST_SCENARIO_MODEL = 2000
@@ -38,7 +38,7 @@ def check_recourse_bound(bench: Bench, scenarios: Scenarios | None) -> None:
 
 def check_relaxed_recourse(bench: Bench, scenarios: Scenarios | None) -> None:
     for x in bench.some(bench.decisions):
-        relaxed = bench.costs.sign * float(bench.problem.relaxed_recourse(x, scenarios))
+        relaxed = bench.costs.relaxed_recourse(x, scenarios)
         _require_bound(bench, relaxed, x, scenarios)
 
 
@@ -55,7 +55,7 @@ def check_optimality_cuts(bench: Bench, scenarios: Scenarios | None) -> None:
     known = [x for x in bench.valued(scenarios) if bench.recourse(x, scenarios) < math.inf]
     recourse = np.array([bench.recourse(x, scenarios) for x in known])
     points = np.array(known, dtype=np.int8).reshape(len(known), bench.problem.variable_count)
-    bench.patience = active_budget().at_most(active_budget().remaining() / 4)
+    bench.patience = share(1 / 4)
     for point in bench.some(_points(bench)):
         for row in bench.problem.optimality_cuts(point, scenarios):
             activity = _activity(row, points, (Cut, Constraint))
@@ -175,6 +175,6 @@ def _modelled_cost(bench: Bench, x: Decision, scenario: Any) -> float:
         if (low is not None and value < low) or (high is not None and value > high):
             return math.inf
         variable.fix(value)
-    solved = solve_model(model, None, 0.0, active_budget())
+    solved = solve_model(model, None, 0.0)
     require_time()
     return math.inf if solved.cost is None else solved.cost

@@ -6,16 +6,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lbmc import capabilities as can
+from lbmc.base import signals
+from lbmc.base.budget import Budget, spending
+from lbmc.base.validation import require_count, require_positive
 from lbmc.check import bounds, distribution, exchange, parts, solvers
 from lbmc.check.bench import Bench, Failure, Skip
 from lbmc.check.decisions import collect_decisions
 from lbmc.check.report import CheckReport, Finding
 from lbmc.errors import OutOfTime, PluginError
-from lbmc.problem import TwoStageBinaryProblem
-from lbmc.run import require_problem
-from lbmc.runtime.budget import Budget, spending
-from lbmc.validation import require_count, require_positive
+from lbmc.model import capabilities as can
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.run.frame import require_problem
 
 _PATIENT_SHARE = 0.1
 _TOO_SLOW = "it needs more than"
@@ -137,7 +138,7 @@ def _combined(sampled: Finding, exact: Finding) -> Finding:
 def _run(bench: Bench, check: Check, seconds: float | None) -> Finding:
     bench.patience = Budget(None if seconds is None else _PATIENT_SHARE * seconds)
     try:
-        with spending(Budget(seconds)):
+        with spending(Budget(seconds)), signals.abandonable():
             check.run(bench)
     except Failure as failure:
         return Finding(failure.method or check.method, "failed", str(failure), failure.mend)

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lbmc.arrays import Decision, ones_of
-from lbmc.capabilities import StartHeuristic
+from lbmc.base.arrays import Decision, ones_of
 from lbmc.check.bench import Bench, Failure, Skip
-from lbmc.problem import first_stage_of
-from lbmc.runtime.budget import active_budget
+from lbmc.model.capabilities import StartHeuristic
+from lbmc.model.problem import first_stage_of
+from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.solvers.enumeration import TooMany, list_decisions
 from lbmc.solvers.first_stage_mip import cheapest_decision
-from lbmc.subproblem import Neighbourhood, Subproblem
 
 _MOST_LISTED = 1024
 _MOST_VARIABLES_TO_LIST = 64
@@ -69,7 +68,7 @@ def _found_points(bench: Bench) -> Iterator[Decision]:
     cost = first_stage_of(problem).cost
     extremes = [cost, -cost, np.ones(size), -np.ones(size)]
     for objective in bench.some([*rng.normal(size=(_RANDOM_COSTS, size)), *extremes][::-1]):
-        region = Subproblem(scenarios=None, gap=0.05, node_limit=20, budget=active_budget())
+        region = Subproblem(scenarios=None, gap=0.05, node_limit=20)
         if (x := cheapest_decision(problem, objective, region).decision) is not None:
             yield x
 

@@ -9,10 +9,10 @@ from numbers import Integral
 
 import numpy as np
 
-from lbmc.arrays import Decision, Floats, Scenarios
+from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.budget import share
 from lbmc.check.bench import Bench, Failure, describe, exceeds
 from lbmc.check.parts import same
-from lbmc.runtime.budget import active_budget
 
 _CHUNK = 256
 _MOST_CHUNKS = 128
@@ -27,7 +27,7 @@ def check_expected_recourse(bench: Bench) -> None:
         if bench.recourse(x, None) == math.inf or _disagreement(bench, x, _MOST_CHUNKS) is None:
             continue
         # So may a costly one: look much harder before calling it a fault.
-        bench.patience = active_budget().at_most(active_budget().remaining() / 2)
+        bench.patience = share(1 / 2)
         if (message := _disagreement(bench, x, 16 * _MOST_CHUNKS)) is not None:
             mend = "make it the mean of recourse() under sample(), without the first-stage cost"
             raise Failure(message, mend)

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.arrays import Decision
+from lbmc.base.arrays import Decision
 from lbmc.check.bench import Bench, Failure, describe, differ
-from lbmc.costs import Costs
 from lbmc.errors import InputError
-from lbmc.problem import Detail
-from lbmc.runtime.tasks import Parcel
+from lbmc.model.costs import Costs
+from lbmc.model.problem import Detail
+from lbmc.report.solutions import to_json
+from lbmc.run.tasks import Parcel
 from lbmc.search.settings import make_plan
-from lbmc.solutions import to_json
 
 
 def check_solution(bench: Bench) -> None:

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from lbmc import capabilities
-from lbmc.arrays import ones_of
+from lbmc.base.arrays import ones_of
 from lbmc.check.bench import SAMPLE_SIZE, Bench, Failure, Skip, describe, differ
 from lbmc.errors import InputError
-from lbmc.problem import TwoStageBinaryProblem, first_stage_of
-from lbmc.subproblem import Distance
+from lbmc.model import capabilities
+from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of
+from lbmc.model.subproblem import Distance
 
 _SEEDING_SAMPLE = 64
 _MOST_COMPARED = 150

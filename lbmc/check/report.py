@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from lbmc.solutions import FORMAT_VERSION
-from lbmc.text import table
+from lbmc.report.solutions import FORMAT_VERSION
+from lbmc.report.text import table
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.arrays import Decision, Scenarios, ones_of
+from lbmc.base.arrays import Decision, Scenarios, ones_of
+from lbmc.base.budget import Budget, active_budget, share
 from lbmc.check.bench import Bench, Failure, Skip, describe, differ, exceeds
-from lbmc.runtime.budget import Budget, active_budget
-from lbmc.subproblem import Neighbourhood, Outcome, Subproblem, admits
+from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem, admits
 
 _TRIES = 6
 _LONGEST_OVERRUN_SECONDS = 2.0
@@ -54,7 +54,7 @@ def _check_solver(
     regions: Sequence[tuple[Decision | None, Neighbourhood | None, tuple[Neighbourhood, ...]]],
 ) -> None:
     known = bench.valued(scenarios)
-    bench.patience = active_budget().at_most(active_budget().remaining() / 4)
+    bench.patience = share(1 / 4)
     answered = False
     for start, within, outside in bench.some(regions):
         subproblem = Subproblem(

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
+from lbmc.base.files import write_atomically
+from lbmc.base.validation import require_count
 from lbmc.cli import shared_options as shared
 from lbmc.cli.shared_options import option
 from lbmc.errors import InputError
-from lbmc.files import write_atomically
-from lbmc.validation import require_count
 
 
 def generate(
@@ -21,8 +21,8 @@ def generate(
     out: Annotated[Path | None, option("Where to write it. [default: stdout]", "FILE")] = None,
 ) -> None:
     """Write a random instance."""
-    from lbmc.capabilities import InstanceGenerator
     from lbmc.cli.problem_options import named_class, parse
+    from lbmc.model.capabilities import InstanceGenerator
 
     require_count("seed", seed, 0)
     name, cls = named_class(arguments)

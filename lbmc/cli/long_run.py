@@ -1,6 +1,7 @@
 """What `solve` and `saa` share: MPI, and delivering a result however the run ended."""
 
 import contextlib
+import inspect
 import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -42,6 +43,11 @@ def mpi_executor(wanted: bool, workers: int | None) -> Iterator[Executor | None]
         yield executor
 
 
+def options_for(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A command's options have the names of the arguments that they stand for."""
+    return {name: given[name] for name in inspect.signature(function).parameters if name in given}
+
+
 def require_distinct(files: Mapping[str, Path | None], inputs: list[str]) -> None:
     """Refuse to write two things to one file, or over a file that the command reads."""
     taken = {Path(word.rpartition("=")[2]).resolve(): "an input" for word in inputs}
@@ -80,6 +86,6 @@ def deliver(run: Callable[..., Any], *, out: Path | None, plot: Path | None, as_
 
 
 def show(result: Any, *, as_json: bool) -> None:
-    from lbmc.solutions import to_json
+    from lbmc.report.solutions import to_json
 
     print(to_json(result.to_dict()) if as_json else result.summary(), flush=True)

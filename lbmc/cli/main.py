@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from lbmc.cli import check, evaluate, generate, problems, saa, solve
-from lbmc.cli.terminal import complain
-from lbmc.cli.tracebacks import print_from_the_plugin
+from lbmc.cli.terminal import complain, print_from_the_plugin
 from lbmc.errors import InputError, PluginError
 
 BAD_INPUT = 2

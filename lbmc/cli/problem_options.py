@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from lbmc.errors import InputError
-from lbmc.plugins import builder, load_problem, problem_class
-from lbmc.problem import TwoStageBinaryProblem
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.run.plugins import builder, load_problem, problem_class
 
 _NOUNS = {int: "a whole number", float: "a number"}
 

@@ -14,8 +14,8 @@ def problems(
     ] = None,
 ) -> None:
     """List the installed problems, or one problem's options."""
-    from lbmc.capabilities import InstanceGenerator
-    from lbmc.plugins import builder, installed, problem_class
+    from lbmc.model.capabilities import InstanceGenerator
+    from lbmc.run.plugins import builder, installed, problem_class
 
     if problem is None:
         for name in installed():

@@ -8,7 +8,7 @@ import typer
 
 import lbmc
 from lbmc.cli import shared_options as shared
-from lbmc.cli.long_run import deliver, mpi_executor, require_distinct
+from lbmc.cli.long_run import deliver, mpi_executor, options_for, require_distinct
 from lbmc.cli.shared_options import option
 from lbmc.cli.terminal import working
 
@@ -44,8 +44,9 @@ def saa(
     as_json: shared.Json = False,
 ) -> None:
     """Estimate how far from optimal a solution can be."""
+    given = dict(locals())
     from lbmc.cli.problem_options import load
-    from lbmc.plotting import require_plot_path
+    from lbmc.report.plotting import require_plot_path
     from lbmc.saa.result import require_estimate_path
 
     with mpi_executor(mpi, workers) as executor:
@@ -57,24 +58,7 @@ def saa(
             require_plot_path(plot)
         with working():
             problem, _ = load(arguments)
-        run = partial(
-            lbmc.estimate_gap,
-            problem,
-            solution,
-            batches=batches,
-            scenarios=scenarios,
-            confidence=confidence,
-            backend=backend,
-            mip_solver=mip_solver,
-            sampling=sampling,
-            target_gap=target_gap,
-            batch_gap=batch_gap,
-            vss=vss,
-            time_limit=time_limit,
-            seed=seed,
-            workers=workers,
-            executor=executor,
-            checkpoint=checkpoint,
-        )
+        options = options_for(lbmc.estimate_gap, given)
+        run = partial(lbmc.estimate_gap, problem, executor=executor, **options)
         if deliver(run, out=out, plot=plot, as_json=as_json).decision is None:
             raise typer.Exit(1)

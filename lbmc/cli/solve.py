@@ -8,7 +8,7 @@ import typer
 
 import lbmc
 from lbmc.cli import shared_options as shared
-from lbmc.cli.long_run import deliver, mpi_executor, require_distinct
+from lbmc.cli.long_run import deliver, mpi_executor, options_for, require_distinct
 from lbmc.cli.shared_options import option
 from lbmc.cli.terminal import working
 
@@ -55,29 +55,13 @@ def solve(
     ] = None,
 ) -> None:
     """Find a good solution, or prove how good it is."""
+    given = dict(locals())
     from lbmc.cli.problem_options import load
-    from lbmc.plotting import require_plot_path
-    from lbmc.solutions import require_solution_path
+    from lbmc.report.plotting import require_plot_path
+    from lbmc.report.solutions import require_solution_path
 
     with mpi_executor(mpi, workers) as executor:
-        settings = lbmc.SearchSettings(
-            kappa=kappa,
-            scenarios=scenarios,
-            levels=levels,
-            subproblems=subproblems,
-            descents=descents,
-            meta_phases=meta_phases,
-            patience=patience,
-            round_size=round_size,
-            subproblem_time_limit=subproblem_time_limit,
-            node_limit=node_limit,
-            recourse=recourse,
-            solver=solver,
-            cut_radius=cut_radius,
-            improve=improve,
-            adaptive=adaptive,
-            evaluation_scenarios=evaluation_scenarios,
-        )
+        settings = lbmc.SearchSettings(**options_for(lbmc.SearchSettings, given))
         require_distinct({"--out": out, "--plot": plot, "--checkpoint": checkpoint}, arguments)
         with working():
             problem, _ = load(arguments)
@@ -85,18 +69,7 @@ def solve(
             require_solution_path(problem, out)
         if plot is not None:
             require_plot_path(plot)
-        run = partial(
-            lbmc.solve,
-            problem,
-            method=method,
-            preset=preset,
-            settings=settings,
-            time_limit=time_limit,
-            gap=gap,
-            seed=seed,
-            workers=workers,
-            executor=executor,
-            checkpoint=checkpoint,
-        )
+        options = options_for(lbmc.solve, given)
+        run = partial(lbmc.solve, problem, settings=settings, executor=executor, **options)
         if deliver(run, out=out, plot=plot, as_json=as_json).decision is None:
             raise typer.Exit(1)

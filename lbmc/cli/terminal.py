@@ -4,12 +4,30 @@ import contextlib
 import logging
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+import typer
+
 from lbmc.errors import InputWarning
-from lbmc.runtime.progress import Progress, ProgressCallback
+from lbmc.run.progress import Progress, ProgressCallback
+
+_OURS = (Path(__file__).parents[1], Path(typer.__file__).parent)
+
+
+def print_from_the_plugin(error: BaseException) -> None:
+    """Print the traceback from its first foreign frame on; all of it if there is none."""
+    frames = error.__traceback__
+    while frames is not None and _is_ours(frames.tb_frame.f_code.co_filename):
+        frames = frames.tb_next
+    traceback.print_exception(type(error), error, frames or error.__traceback__)
+
+
+def _is_ours(file: str) -> bool:
+    return file.startswith("<frozen") or any(map(Path(file).is_relative_to, _OURS))
 
 
 def complain(message: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.arrays import Floats, Ints
+from lbmc.base.arrays import Floats, Ints
 from lbmc.errors import InputError
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lbmc.arrays import Floats
-from lbmc.inequalities import Constraint, Cut
+from lbmc.base.arrays import Floats
 from lbmc.linear.recourse import Relaxed
+from lbmc.model.inequalities import Constraint, Cut
 
 _FEASIBILITY_CUTS_A_POINT = 10
 

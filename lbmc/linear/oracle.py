@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lbmc.arrays import Decision, Floats, Scenarios
-from lbmc.costs import Costs
-from lbmc.exact.oracle import Oracle
-from lbmc.inequalities import Constraint, Cut
+from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.linear.batch import Batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.recourse import Recourse
+from lbmc.model.costs import Costs
+from lbmc.model.inequalities import Constraint, Cut
+from lbmc.solvers.branch_and_cut.oracle import Oracle
 
 _MOST_STORED_NUMBERS = 4_000_000
 _ROOT_ROUNDS = 20
@@ -95,5 +95,5 @@ class LinearOracle(Oracle):
         for wave in np.array_split(likeliest_first, min(_WAVES, math.ceil(len(batch) / 2))):
             if (bound := float(batch.weights @ values)) > cutoff or bound == math.inf:
                 return bound, False
-            values[wave] = self._recourse.exact(x, batch, wave)
+            values[wave] = self._recourse.costs(x, batch, wave)
         return float(batch.weights @ values), True

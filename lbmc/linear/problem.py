@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.arrays import Decision, Floats, Scenarios
-from lbmc.capabilities import ExpectedRecourse, MeanScenario, UniformSampler
+from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.budget import Budget, spending
+from lbmc.base.seeds import stream
 from lbmc.errors import InputError
-from lbmc.first_stage import FirstStage, compile_first_stage
-from lbmc.inequalities import Constraint, Cut
 from lbmc.linear.batch import Batch, make_batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.program import LinearProgram, digest
 from lbmc.linear.recourse import Recourse
 from lbmc.linear.solver import SMALL_FIRST_STAGE, AlternatingCuts
-from lbmc.linear.stages import as_first_stage, as_program, extensive_form, mean_program
-from lbmc.problem import TwoStageBinaryProblem
-from lbmc.runtime.budget import Budget
-from lbmc.runtime.seeds import stream
-from lbmc.subproblem import Neighbourhood, Outcome, Subproblem
+from lbmc.linear.stages import as_program, extensive_form, mean_program
+from lbmc.model.capabilities import ExpectedRecourse, MeanScenario, UniformSampler
+from lbmc.model.first_stage import FirstStage, as_first_stage, compile_first_stage
+from lbmc.model.inequalities import Constraint, Cut
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
 
 _FEW_SCENARIOS = 200
 _KAPPA = 12
@@ -44,7 +44,7 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
 
     def first_stage_model(self) -> Any:
         """A new Pyomo model with binary variables, linear constraints and a linear objective."""
-        from lbmc.linear.pyomo_models import pyomo_model
+        from lbmc.linear.to_pyomo import pyomo_model
 
         return pyomo_model(self.first_stage_program())
 
@@ -62,9 +62,11 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
 
     def second_stage_program(self, scenario: Any) -> LinearProgram:
         """A scenario's rows and recourse cost, over the first-stage variables and then its own."""
-        from lbmc.linear.pyomo_models import compile_second_stage
+        from lbmc.model.from_pyomo import read_second_stage
 
-        return compile_second_stage(self.first_stage_model(), self.second_stage, scenario)
+        return LinearProgram(
+            **read_second_stage(self.first_stage_model(), self.second_stage, scenario)
+        )
 
     # The distribution
 
@@ -88,12 +90,12 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         if not len(scenarios):
             return np.empty(0)
         batch = self._batch(scenarios)
-        return self._recourse.sign * self._recourse.exact(x, batch)[batch.positions]
+        return self._recourse.sign * self._recourse.costs(x, batch)[batch.positions]
 
     def expected_recourse(self, x: Decision) -> float:
         """The mean over all scenarios, weighted by their probabilities."""
         batch = self._batch(None)
-        return self._mean(self._recourse.exact(x, batch), batch)
+        return self._mean(self._recourse.costs(x, batch), batch)
 
     def relaxed_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:
         """The mean recourse without integrality."""
@@ -132,14 +134,15 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
 
     def scenario_model(self, scenario: Any) -> tuple[Any, Sequence[Any]]:
         """A Pyomo model of both stages in one scenario, and its first-stage variables."""
-        from lbmc.linear.pyomo_models import pyomo_model
+        from lbmc.linear.to_pyomo import pyomo_model
 
         model = pyomo_model(self.extensive_form([scenario]))
         return model, [model.v[index] for index in range(self.variable_count)]
 
     def solve_exactly(self, subproblem: Subproblem) -> Outcome:
         """Branch and cut that solves integer recourse only for what survives the LP's cuts."""
-        return AlternatingCuts(self, subproblem).solve()
+        with spending(subproblem.budget):
+            return self._solver(subproblem).solve()
 
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome:
         """The same, within a neighbourhood."""
@@ -153,9 +156,9 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
             scenarios=None if self._has_few_scenarios() else self.sample(rng, _START_SCENARIOS),
             outside=tuple(outside),
             node_limit=_START_NODES,
-            budget=budget,
         )
-        return AlternatingCuts(self, region).solve_relaxed().decision
+        with spending(budget):
+            return self._solver(region).solve_relaxed().decision
 
     def search_defaults(self) -> Mapping[str, Any]:
         """Few and large subproblems: each costs many LPs, and each solution a MIP a scenario."""
@@ -198,11 +201,11 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
     def _first_stage(self) -> FirstStage:
         if self._overrides("first_stage_model"):
             return compile_first_stage(self.first_stage_model())
-        return as_first_stage(self.first_stage_program())
+        return as_first_stage(vars(self.first_stage_program()))
 
     @cached_property
     def _recourse(self) -> Recourse:
-        return Recourse(self)
+        return Recourse(self, self._first_stage)
 
     @cached_property
     def _listed(self) -> Batch | None:
@@ -227,6 +230,9 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
     def _mean_program(self) -> LinearProgram | None:
         batch = self._listed
         return None if batch is None else mean_program(self._programs(batch), batch.weights)
+
+    def _solver(self, region: Subproblem) -> AlternatingCuts:
+        return AlternatingCuts(self, self._recourse, self._batch(region.scenarios), region)
 
     def _batch(self, scenarios: Scenarios | None) -> Batch:
         if scenarios is not None:

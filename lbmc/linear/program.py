@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
-from lbmc.arrays import Floats
+from lbmc.base.arrays import Floats
 from lbmc.errors import InputError
 
 VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper", "integer")
@@ -59,9 +59,9 @@ class LinearProgram:
     @classmethod
     def from_pyomo(cls, model: Any, *, first: Sequence[Any] = ()) -> LinearProgram:
         """Compile a linear Pyomo model. The variables in `first` become the first columns."""
-        from lbmc.linear.pyomo_models import compile_model
+        from lbmc.model.from_pyomo import read_model
 
-        return compile_model(model, first)
+        return cls(**read_model(model, first))
 
     def part(self, *, rows: ArrayLike, columns: int | None = None) -> LinearProgram:
         """The program with only the rows at these positions, and only its first `columns`."""

@@ -1,21 +1,17 @@
 """Each scenario's second stage, built once."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.sparse import eye_array, vstack
 
+from lbmc.base.budget import require_time
 from lbmc.errors import PluginError
 from lbmc.linear.memo import Memo
 from lbmc.linear.program import LinearProgram, sharing_with
-from lbmc.problem import first_stage_of
-from lbmc.runtime.budget import require_time
-
-if TYPE_CHECKING:
-    from lbmc.linear.problem import LinearRecourseProblem
+from lbmc.model.first_stage import FirstStage
 
 _BYTES_A_PROGRAM = 1000
 
@@ -23,9 +19,8 @@ _BYTES_A_PROGRAM = 1000
 class Programs:
     """Arrays that are not random are held once, for all scenarios."""
 
-    def __init__(self, problem: LinearRecourseProblem) -> None:
-        self._problem = problem
-        self._stage = first_stage_of(problem)
+    def __init__(self, stage: FirstStage, build: Callable[[Any], LinearProgram]) -> None:
+        self._stage, self._build = stage, build
         self._memo: Memo[LinearProgram] = Memo(megabytes=512)
         self._model: LinearProgram | None = None
 
@@ -34,7 +29,7 @@ class Programs:
             return known
         require_time()
         is_built = isinstance(scenario, LinearProgram)
-        program = scenario if is_built else self._problem.second_stage_program(scenario)
+        program = scenario if is_built else self._build(scenario)
         if not isinstance(program, LinearProgram) or len(program.cost) < len(self._stage.cost):
             raise PluginError(
                 "second_stage_program() must return a LinearProgram whose first columns are "

@@ -8,23 +8,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lbmc.arrays import Decision, Floats, Ints
+from lbmc.base.arrays import Decision, Floats, Ints
+from lbmc.base.budget import require_time
 from lbmc.linear.batch import Batch
 from lbmc.linear.memo import Memo
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.programs import Programs
-from lbmc.linear.second_stage import Relaxation, solve_exactly
-from lbmc.problem import first_stage_of
-from lbmc.runtime.budget import Budget, require_time
-from lbmc.runtime.workers import map_tasks
-
-if TYPE_CHECKING:
-    from lbmc.linear.problem import LinearRecourseProblem
+from lbmc.linear.second_stage import Relaxation, optimal_cost
+from lbmc.model.first_stage import FirstStage
+from lbmc.run.workers import map_tasks
 
 _LPS_A_TASK = 64
 _MOST_MIPS_A_TASK = 8
@@ -44,14 +41,22 @@ class Relaxed:
         return np.where(self.feasible, self.values, math.inf)
 
 
+class Owner(Protocol):
+    """The problem as a task sees it. A worker's copy of it has a `Recourse` of its own."""
+
+    @property
+    def _recourse(self) -> Recourse: ...
+
+    def second_stage_program(self, scenario: Any) -> LinearProgram: ...
+
+
 class Recourse:
-    def __init__(self, problem: LinearRecourseProblem) -> None:
-        self.problem = problem
-        self.stage = first_stage_of(problem)
+    def __init__(self, problem: Owner, stage: FirstStage) -> None:
+        self.problem, self.stage = problem, stage
         self.sign = -1.0 if self.stage.maximize else 1.0
-        self.programs = Programs(problem)
+        self.programs = Programs(stage, problem.second_stage_program)
         self._relaxed: Memo[Relaxed] = Memo(megabytes=128)
-        self._exact: Memo[float] = Memo(megabytes=64)
+        self._mip_costs: Memo[float] = Memo(megabytes=64)
 
     def floors(self, batch: Batch) -> Relaxed:
         """Each scenario's LP with x free to lie anywhere in the unit cube."""
@@ -61,7 +66,7 @@ class Recourse:
         fixed = np.asarray(point, dtype=float) + 0.0
         return self._relax(fixed, fixed, batch)
 
-    def exact(self, x: Decision, batch: Batch, positions: Ints | None = None) -> Floats:
+    def costs(self, x: Decision, batch: Batch, positions: Ints | None = None) -> Floats:
         """The cost in each of the batch's scenarios, or in those at `positions`."""
         wanted = list(range(len(batch))) if positions is None else positions.tolist()
         # Looking at one scenario only leaves the building of the others to the workers.
@@ -70,14 +75,14 @@ class Recourse:
             if not relaxed.is_mip.any():
                 return relaxed.costs()[wanted]
         packed = np.packbits(np.asarray(x) != 0).tobytes()
-        values = {index: self._exact.get((packed, batch.keys[index])) for index in wanted}
+        values = {index: self._mip_costs.get((packed, batch.keys[index])) for index in wanted}
         missing = [index for index, value in values.items() if value is None]
         size = min(max(len(missing) // _LEAST_MIP_TASKS, 1), _MOST_MIPS_A_TASK)
         fixed = np.asarray(x, dtype=float)
         tasks = [(fixed, chunk) for chunk in _chunks(batch, missing, size)]
         solved = [value for part in map_tasks(self.problem, _solve_all, tasks) for value in part]
         for index, value in zip(missing, solved, strict=True):
-            values[index] = self._exact.put((packed, batch.keys[index]), value)
+            values[index] = self._mip_costs.put((packed, batch.keys[index]), value)
         return np.array(list(values.values()), dtype=float)
 
     def is_mip(self, program: LinearProgram) -> bool:
@@ -101,10 +106,10 @@ def _chunks(batch: Batch, positions: list[int], size: int) -> list[list[tuple[An
     return [pairs[begin : begin + size] for begin in range(0, len(pairs), size)]
 
 
-def _relax_all(problem: LinearRecourseProblem, task: Any, budget: Budget) -> tuple[Any, ...]:
+def _relax_all(problem: Owner, task: Any) -> tuple[Any, ...]:
     low, high, chunk = task
     recourse = problem._recourse
-    relaxation = Relaxation(recourse.sign, low, high, budget)
+    relaxation = Relaxation(recourse.sign, low, high)
     results = []
     for scenario, key in chunk:
         require_time()
@@ -117,11 +122,11 @@ def _relax_all(problem: LinearRecourseProblem, task: Any, budget: Budget) -> tup
     return tuple(np.array(field) for field in zip(*results, strict=True))
 
 
-def _solve_all(problem: LinearRecourseProblem, task: Any, budget: Budget) -> list[float]:
+def _solve_all(problem: Owner, task: Any) -> list[float]:
     x, chunk = task
     recourse = problem._recourse
     values = []
     for scenario, key in chunk:
         require_time()
-        values.append(solve_exactly(recourse.programs.get(scenario, key), recourse.sign, x, budget))
+        values.append(optimal_cost(recourse.programs.get(scenario, key), recourse.sign, x))
     return values

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import eye_array, hstack
 
-from lbmc.arrays import Floats
+from lbmc.base.arrays import Floats
+from lbmc.base.budget import out_of_time
 from lbmc.errors import InputError, OutOfTime
-from lbmc.highs import Status, new_model, run_lp, run_mip, set_options
 from lbmc.linear.program import LinearProgram, same_matrix
-from lbmc.runtime.budget import Budget
+from lbmc.solvers.highs import Status, new_model, run_lp, run_mip, set_options
 
 _WHOLE = 1e-9
 _SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
@@ -19,22 +19,22 @@ _SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
 class Relaxation:
     """One HiGHS model that goes from scenario to scenario, each starting from the last basis."""
 
-    def __init__(self, sign: float, low: Floats, high: Floats, budget: Budget) -> None:
-        self._sign, self._low, self._high, self._budget = sign, low, high, budget
+    def __init__(self, sign: float, low: Floats, high: Floats) -> None:
+        self._sign, self._low, self._high = sign, low, high
         self._highs: Any = None
         self._loaded: LinearProgram | None = None
 
     def solve(self, program: LinearProgram) -> tuple[float, Floats]:
         """The LP's value, and its slope in x. The value is infinite if the LP is infeasible."""
         self._load(program)
-        status = run_lp(self._highs, self._budget)
+        status = run_lp(self._highs)
         if status not in _SETTLED:  # a basis from another scenario can be ill-conditioned here
             self._highs.clearSolver()
             set_options(self._highs, presolve="on")
-            status = run_lp(self._highs, self._budget)
+            status = run_lp(self._highs)
         if status == Status.kInfeasible:
             return math.inf, np.zeros(len(self._low))
-        _require_optimal(self._highs, status, self._budget)
+        _require_optimal(self._highs, status)
         slope = np.array(self._highs.getSolution().col_dual[: len(self._low)])
         return self._highs.getObjectiveValue() + self._sign * program.offset, slope
 
@@ -51,7 +51,7 @@ class Relaxation:
             upper=np.append(program.upper, np.full(2 * rows, math.inf)),
             integer=np.zeros(columns + 2 * rows, dtype=bool),
         )
-        value, slope = Relaxation(1.0, self._low, self._high, self._budget).solve(elastic)
+        value, slope = Relaxation(1.0, self._low, self._high).solve(elastic)
         return (1.0 if value == math.inf else value), slope  # crossed bounds: no x will do
 
     def is_whole(self, program: LinearProgram) -> bool:
@@ -76,19 +76,19 @@ class Relaxation:
             highs.changeColsBounds(len(at), at, program.lower[at], program.upper[at])
 
 
-def solve_exactly(program: LinearProgram, sign: float, x: Floats, budget: Budget) -> float:
+def optimal_cost(program: LinearProgram, sign: float, x: Floats) -> float:
     """The recourse cost. It starts afresh, so that the last bit depends on nothing before it."""
-    relaxation = Relaxation(sign, x, x, budget)
+    relaxation = Relaxation(sign, x, x)
     value, _ = relaxation.solve(program)
     if value == math.inf or relaxation.is_whole(program):
         return value
     highs = _model(program, sign, x, x, integer=True)
     # This heuristic takes a fixed time, which is longer than many second stages need in all.
     set_options(highs, mip_heuristic_run_feasibility_jump=False)
-    status = run_mip(highs, budget)
+    status = run_mip(highs)
     if status == Status.kInfeasible:
         return math.inf
-    _require_optimal(highs, status, budget)
+    _require_optimal(highs, status)
     return highs.getObjectiveValue() + sign * program.offset
 
 
@@ -110,10 +110,10 @@ def _differences(first: LinearProgram, second: LinearProgram, *fields: str) -> A
     return np.flatnonzero(np.any([one != other for one, other in pairs], axis=0)).astype(np.int32)
 
 
-def _require_optimal(highs: Any, status: Any, budget: Budget) -> None:
+def _require_optimal(highs: Any, status: Any) -> None:
     if status == Status.kOptimal:
         return
-    if status in (Status.kTimeLimit, Status.kInterrupt) or budget.expired():
+    if status in (Status.kTimeLimit, Status.kInterrupt) or out_of_time():
         raise OutOfTime
     if status == Status.kUnbounded:
         raise InputError(

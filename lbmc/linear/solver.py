@@ -1,20 +1,16 @@
 """Branch and cut with alternating cuts, after Angulo, Ahmed and Dey."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
-from lbmc.arrays import decision_from
-from lbmc.costs import Costs
-from lbmc.exact.feasibility import Feasibility
-from lbmc.exact.l_shaped import Knowledge, LShaped
-from lbmc.exact.resolving import ResolvingMaster
+from lbmc.base.arrays import decision_from
+from lbmc.base.budget import out_of_time, share, spending
+from lbmc.linear.batch import Batch
 from lbmc.linear.oracle import LinearOracle
-from lbmc.subproblem import Outcome, Subproblem
-
-if TYPE_CHECKING:
-    from lbmc.linear.problem import LinearRecourseProblem
+from lbmc.linear.recourse import Recourse
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.subproblem import Outcome, Subproblem, best_of_both
+from lbmc.solvers.branch_and_cut.feasibility import Feasibility
+from lbmc.solvers.branch_and_cut.l_shaped import Knowledge, LShaped
+from lbmc.solvers.branch_and_cut.resolving import ResolvingMaster
 
 SMALL_FIRST_STAGE = 20
 """Up to this many variables, the master problem is cheap beside the recourse."""
@@ -29,9 +25,14 @@ class AlternatingCuts:
     best decisions of the first, so that few others survive to have their MIPs solved.
     """
 
-    def __init__(self, problem: LinearRecourseProblem, subproblem: Subproblem) -> None:
+    def __init__(
+        self,
+        problem: TwoStageBinaryProblem,
+        recourse: Recourse,
+        batch: Batch,
+        subproblem: Subproblem,
+    ) -> None:
         self._costs, self._subproblem = Costs(problem), subproblem
-        recourse, batch = problem._recourse, problem._batch(subproblem.scenarios)
         self._is_integer = recourse.floors(batch).is_mip.any()
         self._oracle = LinearOracle(self._costs, subproblem.scenarios, recourse, batch)
         self._feasibility = Feasibility(problem)
@@ -45,10 +46,9 @@ class AlternatingCuts:
 
     def solve_relaxed(self) -> Outcome:
         """The first search alone, in costs."""
-        budget = self._subproblem.budget
-        share = budget.at_most(_SHARE_FOR_THE_RELAXATION * budget.remaining())
         self._oracle.relaxing = True
-        outcome = self._search(replace(self._subproblem, budget=share))
+        with spending(share(_SHARE_FOR_THE_RELAXATION)):
+            outcome = self._search(self._subproblem)
         self._oracle.relaxing = False
         return outcome
 
@@ -66,22 +66,13 @@ class AlternatingCuts:
         known.values.clear()
         leads = [decision_from(ones, size) for _, ones in ranked]
         outcome = LShaped(self._feasibility, known, self._subproblem, leads).solve()
-        return _with_bound(outcome, relaxed.bound)
+        return best_of_both(Outcome(bound=relaxed.bound), outcome)
 
     def _search(self, subproblem: Subproblem) -> Outcome:
         first = Outcome()
         if self._feasibility.columns.size > SMALL_FIRST_STAGE:
             first = LShaped(self._feasibility, self._known, subproblem).solve(ResolvingMaster)
-            if first.complete or subproblem.budget.expired():
+            if first.complete or out_of_time():
                 return first
-        return _with_bound(LShaped(self._feasibility, self._known, subproblem).solve(), first.bound)
-
-
-def _with_bound(outcome: Outcome, bound: float | None) -> Outcome:
-    """The outcome with the better of its own bound and an earlier one."""
-    if bound is None or (outcome.complete and outcome.decision is None):
-        return outcome
-    bound = bound if outcome.bound is None else max(bound, outcome.bound)
-    return replace(
-        outcome, bound=bound if outcome.objective is None else min(bound, outcome.objective)
-    )
+        outcome = LShaped(self._feasibility, self._known, subproblem).solve()
+        return best_of_both(Outcome(bound=first.bound), outcome)

@@ -7,37 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack, vstack
 
-from lbmc.arrays import Floats
-from lbmc.errors import InputError
-from lbmc.first_stage import FirstStage
+from lbmc.base.arrays import Floats
 from lbmc.linear.program import LinearProgram
-
-_NAMES_SHOWN = 8
-
-
-def as_first_stage(program: LinearProgram) -> FirstStage:
-    rows, columns = program.matrix.shape
-    if not columns:
-        raise InputError("the first stage has no variables")
-    names = program.names or tuple(f"x[{column}]" for column in range(columns))
-    lower, upper = np.ceil(program.lower - 1e-9), np.floor(program.upper + 1e-9)
-    offenders = np.flatnonzero(~program.integer | (lower < 0) | (upper > 1))
-    if len(offenders):
-        shown = ", ".join(names[column] for column in offenders[:_NAMES_SHOWN])
-        more = f" and {len(offenders) - _NAMES_SHOWN} more" if len(offenders) > _NAMES_SHOWN else ""
-        raise InputError(f"first-stage variables must be binary; these are not: {shown}{more}")
-    return FirstStage(
-        names=names,
-        cost=program.cost,
-        offset=float(program.offset),
-        maximize=program.maximize,
-        lower=lower + 0.0,
-        upper=upper,
-        row_names=program.row_names or tuple(f"number {row}" for row in range(rows)),
-        matrix=program.matrix,
-        row_lower=program.row_lower,
-        row_upper=program.row_upper,
-    )
+from lbmc.model.first_stage import FirstStage
 
 
 def extensive_form(

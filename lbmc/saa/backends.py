@@ -1,18 +1,19 @@
 """Which back end solves the batches."""
 
-import contextlib
 from typing import Any
 
-from lbmc.capabilities import ScenarioModel
-from lbmc.costs import Costs
-from lbmc.errors import InputError, OutOfTime
-from lbmc.runtime.budget import Budget, spending
-from lbmc.runtime.seeds import stream
+from lbmc.base import signals
+from lbmc.base.budget import Budget, spending, while_time_lasts
+from lbmc.base.seeds import stream
+from lbmc.errors import InputError
+from lbmc.model.capabilities import ScenarioModel
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.subproblem import Subproblem
 from lbmc.saa.options import Options
 from lbmc.solvers.choice import bounds_as_it_goes
 from lbmc.solvers.enumeration import TooMany, list_decisions
 from lbmc.solvers.neighbours import MOST_ENUMERATED
-from lbmc.subproblem import Subproblem
 
 PRACTICAL_VARIABLES = 10_000
 """Of an extensive form that `auto` gives to mpi-sppy."""
@@ -30,12 +31,12 @@ _PROBES = 8
 """Models differ in size between scenarios; the largest of so many stands for all."""
 
 
-def is_beyond_enumeration(problem: Any, budget: Budget) -> bool:
+def is_beyond_enumeration(problem: TwoStageBinaryProblem) -> bool:
     """Whether the oracle back end is sure to get no bound, however long it runs."""
     if bounds_as_it_goes(problem) or problem.variable_count < MOST_ENUMERATED.bit_length():
         return False
     try:
-        with contextlib.suppress(OutOfTime), spending(budget):
+        with while_time_lasts():
             for _ in list_decisions(problem, Subproblem(scenarios=None), MOST_ENUMERATED):
                 pass
     except TooMany:
@@ -43,8 +44,9 @@ def is_beyond_enumeration(problem: Any, budget: Budget) -> bool:
     return False
 
 
-def choose_backend(problem: Any, options: Options, scenarios: int) -> str:
-    if options.backend == "oracle" or not problem.offers(ScenarioModel):
+def choose_backend(problem: TwoStageBinaryProblem, options: Options, scenarios: int) -> str:
+    modelled = capability(problem, ScenarioModel)
+    if options.backend == "oracle" or modelled is None:
         return "oracle"
     asked = options.backend == "mpisppy" or options.mip_solver is not None
     oracle_can = bounds_as_it_goes(problem) or problem.variable_count < MOST_ENUMERATED.bit_length()
@@ -53,8 +55,8 @@ def choose_backend(problem: Any, options: Options, scenarios: int) -> str:
     # The first stage alone may settle it, and then no model is built.
     if problem.variable_count <= min(most / scenarios, _MOST_FIRST_STAGE_VARIABLES):
         probes = Costs(problem).sample(stream(0, "saa size"), 1 if needed else _PROBES)
-        sizes = (_size(problem, probes[index]) for index in range(len(probes)))
-        with spending(Budget()):
+        sizes = (_size(modelled, probes[index]) for index in range(len(probes)))
+        with spending(Budget()), signals.abandonable():
             if all(
                 variables * scenarios <= most
                 and (needed or integers * scenarios <= PRACTICAL_INTEGERS)
@@ -69,7 +71,7 @@ def choose_backend(problem: Any, options: Options, scenarios: int) -> str:
     return "oracle"
 
 
-def _size(problem: Any, scenario: Any) -> tuple[int, int]:
+def _size(problem: ScenarioModel, scenario: Any) -> tuple[int, int]:
     """The variables of one scenario's model, and the integer ones of its second stage."""
     import pyomo.environ as pyo
 

@@ -1,6 +1,5 @@
 """One batch, as a task: the candidate's mean cost on it, and a proven bound on its optimum."""
 
-import contextlib
 import math
 import time
 from dataclasses import dataclass
@@ -8,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.arrays import Decision, Floats, Ones, Scenarios, decision_from, ones_of
-from lbmc.costs import Costs
-from lbmc.errors import InputError, OutOfTime, PluginError
-from lbmc.runtime import signals
-from lbmc.runtime.budget import Budget
-from lbmc.runtime.seeds import stream
+from lbmc.base import signals
+from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, decision_from, ones_of
+from lbmc.base.budget import active_budget, share, spending, while_time_lasts
+from lbmc.base.seeds import stream
+from lbmc.errors import InputError, PluginError
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
 from lbmc.saa.options import Options
 from lbmc.saa.sampling import draw_batch
-from lbmc.solvers.choice import bounds_as_it_goes, solve_subproblem
-from lbmc.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
+from lbmc.solvers.choice import SubproblemSolver, bounds_as_it_goes
 
 _NO_TIME_SECONDS = 0.1
 """A solver that stops with less than this left was stopped by the clock."""
@@ -62,7 +62,7 @@ class BatchRecord:
 class OracleBatch:
     """The oracle back end: the problem's `recourse`, and lbmc's exact solver."""
 
-    def __init__(self, problem: Any, scenarios: Scenarios) -> None:
+    def __init__(self, problem: TwoStageBinaryProblem, scenarios: Scenarios) -> None:
         self._costs = Costs(problem)
         self._scenarios = scenarios
         self._start: Decision | None = None
@@ -72,16 +72,17 @@ class OracleBatch:
         self._start = x
         return self._costs.first_stage(x) + self._costs.recourse(x, self._scenarios)
 
-    def solve(self, gap: float, budget: Budget) -> Outcome:
+    def solve(self, gap: float) -> Outcome:
         """Solve the batch, starting from the decision last evaluated."""
-        batch = Subproblem(scenarios=self._scenarios, start=self._start, gap=gap, budget=budget)
-        return solve_subproblem(self._costs.problem, batch)
+        batch = Subproblem(scenarios=self._scenarios, start=self._start, gap=gap)
+        return SubproblemSolver(self._costs.problem).solve(batch)
 
 
-def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
+def solve_batch(problem: TwoStageBinaryProblem, task: BatchTask) -> BatchRecord:
     # Enumeration proves nothing until it ends, so a share of the time would be wasted on it.
     can_stop = task.backend == "mpisppy" or bounds_as_it_goes(problem)
-    window = budget.at_most(task.share * budget.remaining()) if can_stop else budget
+    whole = active_budget()
+    window = share(task.share) if can_stop else whole
     began = time.monotonic()
     rng = stream(task.seed, "saa batch", task.round, task.number)
     scenarios = draw_batch(problem, task.options.sampling, rng, task.scenarios)
@@ -102,13 +103,13 @@ def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
     # A batch without a bound cannot just be left out, as the easy ones are no fair sample.
     while True:
         outcome = Outcome()
-        with contextlib.suppress(OutOfTime):
+        with spending(window), while_time_lasts():
             if task.solves:
-                outcome = batch.solve(task.options.solver_gap, window)
+                outcome = batch.solve(task.options.solver_gap)
         timed_out = not outcome.complete and window.remaining() < _NO_TIME_SECONDS
-        if _has_bound(outcome) or not timed_out or budget.expired():
+        if _has_bound(outcome) or not timed_out or whole.expired():
             break
-        window = budget.at_most(max(time.monotonic() - began, 2 * _NO_TIME_SECONDS))
+        window = whole.at_most(max(time.monotonic() - began, 2 * _NO_TIME_SECONDS))
     incumbent = cost
     if outcome.objective is not None and _is_below(outcome.objective, cost):
         incumbent = float(outcome.objective)
@@ -125,7 +126,7 @@ def solve_batch(problem: Any, task: BatchTask, budget: Budget) -> BatchRecord:
     )
 
 
-def _open_batch(problem: Any, task: BatchTask, scenarios: Scenarios) -> Any:
+def _open_batch(problem: TwoStageBinaryProblem, task: BatchTask, scenarios: Scenarios) -> Any:
     if task.backend == "oracle":
         return OracleBatch(problem, scenarios)
     from lbmc.saa.bridge import ModelBatch

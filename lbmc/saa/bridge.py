@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.arrays import Decision, Floats, Scenarios
+from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.budget import require_time
 from lbmc.errors import PluginError
-from lbmc.runtime.budget import Budget, active_budget, require_time
+from lbmc.model.subproblem import Outcome
 from lbmc.saa.model_solver import solve_model
 from lbmc.saa.mpisppy_import import import_quietly
-from lbmc.subproblem import Outcome
 
 _MPI = import_quietly("mpisppy.MPI")
 _sputils = import_quietly("mpisppy.utils.sputils")
@@ -34,7 +34,7 @@ class _Evaluator(_XhatEval):
     """mpi-sppy's own solves know no deadline, and report an old value for an infeasible one."""
 
     def solve_one(self, solver_options: Any, name: str, model: Any, **_: Any) -> None:
-        solved = solve_model(model, self.options["solver_name"], 0.0, active_budget())
+        solved = solve_model(model, self.options["solver_name"], 0.0)
         if not solved.complete:
             require_time()
             raise PluginError("the solver gave up on the model of one scenario")
@@ -72,13 +72,13 @@ class ModelBatch:
             variable.unfix()
         return totals
 
-    def solve(self, gap: float, budget: Budget) -> Outcome:
+    def solve(self, gap: float) -> Outcome:
         """Solve the extensive form, starting from the decision last evaluated."""
         if self._extensive_form is None:
             self._extensive_form = _sputils.create_EF(
                 list(self._models), self._models.get, suppress_warnings=True
             )
-        solved = solve_model(self._extensive_form, self._solver, gap, budget)
+        solved = solve_model(self._extensive_form, self._solver, gap)
         decision = None
         if solved.cost is not None:
             values = [variable.value for variable in self._extensive_form.ref_vars.values()]

@@ -1,33 +1,33 @@
 """`estimate_gap`: finds or takes a candidate, runs the batches, and reports."""
 
-import contextlib
 import math
 import os
 import warnings
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any, Literal
 
-from lbmc.arrays import Ones, decision_from, ones_of
-from lbmc.capabilities import ExpectedRecourse
-from lbmc.costs import Costs
-from lbmc.errors import InputError, InputWarning, OutOfTime
-from lbmc.problem import TwoStageBinaryProblem
-from lbmc.run import Run, open_run, require_problem
-from lbmc.runtime import signals
-from lbmc.runtime.budget import Budget, spending
-from lbmc.runtime.progress import ProgressCallback
+from lbmc.base.arrays import Ones, decision_from, ones_of
+from lbmc.base.budget import share, spending, while_time_lasts
+from lbmc.errors import InputError, InputWarning
+from lbmc.model.capabilities import ExpectedRecourse, MeanScenario
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Subproblem, relative_gap
+from lbmc.report.solutions import decision_of
+from lbmc.run.frame import Run, open_run, require_problem
+from lbmc.run.progress import ProgressCallback
 from lbmc.saa.backends import choose_backend, is_beyond_enumeration
 from lbmc.saa.intervals import gap_of, interval, variance_reduction
-from lbmc.saa.journal import remembered
 from lbmc.saa.options import Options
 from lbmc.saa.result import Batch, GapEstimate, StochasticValue
 from lbmc.saa.rounds import Round, Sampler
 from lbmc.saa.target import limit_of, pursue
-from lbmc.search.candidate import find_candidate
-from lbmc.solutions import decision_of
-from lbmc.solvers.choice import solve_subproblem
-from lbmc.subproblem import OPTIMALITY_TOLERANCE, Subproblem, relative_gap
+from lbmc.search.findings import Findings
+from lbmc.search.rounds import Search
+from lbmc.search.settings import make_plan
+from lbmc.solvers.choice import SubproblemSolver
 
 _SHARE_FOR_THE_SEARCH = 0.2
 _SHARE_FOR_A_SIDE_STEP = 0.1
@@ -99,7 +99,7 @@ def estimate_gap(
         progress=progress,
     ) as run:
         work = _Work(candidate=given)
-        with run.keeping_the_best():
+        with run.keeping_the_best(), spending(run.budget):
             _estimate(run, options, time_limit, work)
         return run.finish(_result(run, options, work))
 
@@ -117,7 +117,7 @@ class _Work:
 
 def _estimate(run: Run, options: Options, time_limit: float | None, work: _Work) -> None:
     backend = choose_backend(run.problem, options, options.scenarios)  # refuses before long work
-    hopeless = backend == "oracle" and is_beyond_enumeration(run.problem, run.budget)
+    hopeless = backend == "oracle" and is_beyond_enumeration(run.problem)
     if hopeless:
         message = (
             "too many decisions to enumerate: a gap needs recourse_bound() or scenario_model()"
@@ -125,18 +125,18 @@ def _estimate(run: Run, options: Options, time_limit: float | None, work: _Work)
         warnings.warn(message, InputWarning, 1)
     searched = work.candidate is None
     if work.candidate is None:
-        found = remembered(run, "saa candidate", _search, run)
+        found = run.remember("saa candidate", partial(_search, run))
         if found is None:
             return
         work.candidate = tuple(found)
         if run.failure is not None:
             return
-    exact_cost = remembered(run, "saa exact cost", _exact_cost, run, work.candidate)
+    exact_cost = run.remember("saa exact cost", partial(_exact_cost, run, work.candidate))
     if exact_cost == math.inf:
         raise InputError("the candidate is infeasible in some scenario, so it has no finite gap")
     work.exact_costs[work.candidate] = exact_cost
     rival = None
-    if options.vss and (mean := remembered(run, "saa mean", _solve_mean, run, options)):
+    if options.vss and (mean := run.remember("saa mean", partial(_solve_mean, run, options))):
         rival, work.mean_value_optimal = tuple(mean[0]), mean[1]
     sampler = Sampler(run, options, time_limit, rival, solves=not hopeless)
     if options.target_gap is None:
@@ -147,20 +147,20 @@ def _estimate(run: Run, options: Options, time_limit: float | None, work: _Work)
         work.exact_costs[chosen] = _exact_cost(run, chosen)
 
 
-def _part(run: Run, share: float) -> Budget:
-    return run.budget.at_most(share * run.budget.remaining())
-
-
 def _search(run: Run) -> Ones | None:
+    """The best decision of a default search, on random streams that no estimate uses."""
     run.report("searching for a candidate")
-    found = find_candidate(run, _part(run, _SHARE_FOR_THE_SEARCH))
-    return None if found is None else ones_of(found)
+    findings = Findings(run, make_plan(run.problem))
+    with run.keeping_the_best(), spending(share(_SHARE_FOR_THE_SEARCH)):
+        Search(findings.plan, findings).run()
+    best = findings.ranking.leader()
+    return None if best is None else best.ones
 
 
 def _exact_cost(run: Run, ones: Ones) -> float | None:
     if run.problem.offers(ExpectedRecourse):
         run.report("evaluating the candidate")
-        with contextlib.suppress(OutOfTime), spending(_part(run, _SHARE_FOR_A_SIDE_STEP)):
+        with spending(share(_SHARE_FOR_A_SIDE_STEP)), while_time_lasts():
             return Costs(run.problem).total(decision_from(ones, run.problem.variable_count), None)
     return None
 
@@ -168,12 +168,12 @@ def _exact_cost(run: Run, ones: Ones) -> float | None:
 def _solve_mean(run: Run, options: Options) -> tuple[Ones, bool] | None:
     """The solution of the mean scenario, and whether it is optimal there."""
     run.report("solving the mean scenario")
-    problem: Any = run.problem
-    budget = _part(run, _SHARE_FOR_A_SIDE_STEP)
+    problem = capability(run.problem, MeanScenario)
+    assert problem is not None
     # No start: the candidate would win every tie, and every solve that is cut short.
-    mean = Subproblem(scenarios=problem.mean_scenario(), gap=options.solver_gap, budget=budget)
-    with contextlib.suppress(OutOfTime):
-        outcome = solve_subproblem(problem, mean)
+    mean = Subproblem(scenarios=problem.mean_scenario(), gap=options.solver_gap)
+    with spending(share(_SHARE_FOR_A_SIDE_STEP)), while_time_lasts():
+        outcome = SubproblemSolver(run.problem).solve(mean)
         if outcome.decision is not None and outcome.objective is not None:
             bound = -math.inf if outcome.bound is None else outcome.bound
             closed = relative_gap(outcome.objective, bound) <= OPTIMALITY_TOLERANCE
@@ -210,13 +210,14 @@ def _result(run: Run, options: Options, work: _Work) -> GapEstimate:
         fields["target_gap"] = float(options.target_gap)
         fields["target_status"] = work.target_status
         fields["rounds"] = [_trace(done) for done in work.rounds]
+    cut_short = any(record.timed_out for done in work.rounds for record in done.records)
     return GapEstimate(
         **fields,
         confidence=float(options.confidence),
         maximize=problem.maximize,
         batches_planned=int(options.batches),
         sampling=options.sampling,
-        stop_reason=_stop_reason(run, work),
+        stop_reason=run.stop_reason(timed_out=cut_short or run.budget.expired()),
         seed=int(run.seed),
         seconds=run.seconds(),
     )
@@ -260,12 +261,3 @@ def _trace(done: Round) -> dict[str, Any]:
         "level": float(done.level),
         "upper_limit": None if gap is None else gap.upper_limit,
     }
-
-
-def _stop_reason(run: Run, work: _Work) -> str:
-    if run.failure is not None:
-        return "error"
-    if signals.stop_requested():
-        return "interrupted"
-    cut_short = any(record.timed_out for done in work.rounds for record in done.records)
-    return "time limit" if cut_short or run.budget.expired() else "finished"

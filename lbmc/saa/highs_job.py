@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from lbmc.arrays import Floats
+from lbmc.base.arrays import Floats
+from lbmc.base.budget import active_budget, out_of_time, spending
 from lbmc.errors import PluginError
-from lbmc.highs import Status, has_solution, new_model, run_mip, set_options
-from lbmc.runtime.budget import Budget
+from lbmc.solvers.highs import Status, has_solution, new_model, run_mip, set_options
 
 MOST_COLUMNS_IN_PROCESS = 5000
 _LAST_WORD_SECONDS = 0.2
@@ -38,7 +38,6 @@ class Job:
     integer: NDArray[np.bool_]
     start: Floats
     gap: float
-    budget: Budget
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ def _solve(job: Job, on_bound: Callable[[Solved], None] | None = None) -> Solved
             lambda event: on_bound(Solved(bound=finite(event.data_out.mip_dual_bound)))
         )
 
-    status = run_mip(highs, job.budget)
+    status = run_mip(highs)
     if status == Status.kUnbounded:
         return Solved(-np.inf, complete=True)
     if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
@@ -108,12 +107,12 @@ def _solve_apart(job: Job) -> Solved:
     listener.start()
     try:
         with contextlib.suppress(BrokenPipeError):
-            pickle.dump(job, child.stdin)
+            pickle.dump((job, active_budget()), child.stdin)
             child.stdin.flush()
-        while listener.is_alive() and not job.budget.expired():
+        while listener.is_alive() and not out_of_time():
             listener.join(0.05)
         listener.join(_LAST_WORD_SECONDS)
-        if not listener.is_alive() and child.wait() and not job.budget.expired():
+        if not listener.is_alive() and child.wait() and not out_of_time():
             raise PluginError(f"HiGHS died on an extensive form, with status {child.returncode}")
     finally:
         child.kill()
@@ -134,7 +133,8 @@ def serve() -> None:
         os.read(0, 1)
         os._exit(1)
 
-    job = pickle.load(sys.stdin.buffer)
+    job, budget = pickle.load(sys.stdin.buffer)
     threading.Thread(target=end_with_parent, daemon=True).start()
-    tell(_solve(job, tell))
+    with spending(budget):
+        tell(_solve(job, tell))
     os._exit(0)

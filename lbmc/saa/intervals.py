@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lbmc.base.statistics import mean_interval
 from lbmc.saa.batch import BatchRecord
-from lbmc.statistics import mean_interval
 
 
 @dataclass(frozen=True)

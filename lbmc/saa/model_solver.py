@@ -10,8 +10,8 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
+from lbmc.base.budget import active_budget, out_of_time
 from lbmc.errors import InputError, PluginError
-from lbmc.runtime.budget import Budget
 from lbmc.saa.highs_job import Job, Solved, finite, run_job
 
 _OPTION_NAMES = {  # of the relative gap and the thread count, by a part of the solver's name
@@ -31,16 +31,16 @@ def require_solver(name: str) -> None:
             raise InputError(f"mip_solver {name!r} is no Pyomo solver that is installed here")
 
 
-def solve_model(model: Any, solver: str | None, gap: float, budget: Budget) -> Solved:
+def solve_model(model: Any, solver: str | None, gap: float) -> Solved:
     """The values that the variables hold serve as a start, and give way to the incumbent."""
-    if budget.expired():
+    if out_of_time():
         return Solved()
     if solver in (None, "highs"):
-        return _on_highs(model, gap, budget)
-    return _through_pyomo(model, str(solver), gap, budget)
+        return _on_highs(model, gap)
+    return _through_pyomo(model, str(solver), gap)
 
 
-def _on_highs(model: Any, gap: float, budget: Budget) -> Solved:
+def _on_highs(model: Any, gap: float) -> Solved:
     # Pyomo's own HiGHS interfaces take over the process's stdout and stderr while they solve,
     # and drop the bound when Ctrl-C stops them.
     try:
@@ -66,7 +66,6 @@ def _on_highs(model: Any, gap: float, budget: Budget) -> Solved:
         integer=np.array([column.is_integer() for column in columns]),
         start=np.array([column.value for column in columns], dtype=float),
         gap=gap,
-        budget=budget,
     )
     solved = run_job(job)
     if solved.cost == -math.inf:
@@ -77,14 +76,14 @@ def _on_highs(model: Any, gap: float, budget: Budget) -> Solved:
     return solved
 
 
-def _through_pyomo(model: Any, name: str, gap: float, budget: Budget) -> Solved:
+def _through_pyomo(model: Any, name: str, gap: float) -> Solved:
     solver = pyo.SolverFactory(name)
     names = next((names for part, names in _OPTION_NAMES.items() if part in name), ())
     for option, value in zip(names, (gap, 1), strict=False):
         solver.options[option] = value
     if hasattr(solver, "set_instance"):
         solver.set_instance(model)
-    seconds = budget.remaining()
+    seconds = active_budget().remaining()
     limit = {} if math.isinf(seconds) else {"timelimit": math.ceil(seconds)}
     results = solver.solve(model, load_solutions=False, **limit)
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from lbmc.capabilities import MeanScenario, ScenarioModel, UniformSampler
+from lbmc.base.validation import require_choice, require_count
 from lbmc.errors import InputError
-from lbmc.problem import TwoStageBinaryProblem
-from lbmc.validation import require_choice, require_count
+from lbmc.model.capabilities import MeanScenario, ScenarioModel, UniformSampler
+from lbmc.model.problem import TwoStageBinaryProblem
 
 _BATCH_SHARE_OF_TARGET = 0.25
 

@@ -6,12 +6,12 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from lbmc.arrays import Decision
+from lbmc.base.arrays import Decision
+from lbmc.base.files import require_writable, write_atomically
 from lbmc.errors import InputError
-from lbmc.files import require_writable, write_atomically
+from lbmc.report.solutions import FORMAT_VERSION, to_json
 from lbmc.saa.intervals import Gap, Interval
 from lbmc.saa.summary import conclude, summarise
-from lbmc.solutions import FORMAT_VERSION, to_json
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class GapEstimate:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Write a `.png`, `.svg` or `.pdf` picture of the batches and the intervals."""
-        from lbmc.plotting import save_plot
+        from lbmc.report.plotting import save_plot
         from lbmc.saa.plot import draw_batches
 
         save_plot(Path(path), lambda figure: draw_batches(self, figure))

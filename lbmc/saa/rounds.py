@@ -1,13 +1,14 @@
 """One round: every batch at one sample size, on the run's workers and in its checkpoint."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from itertools import takewhile
 from typing import Any
 
-from lbmc.arrays import Ones
-from lbmc.run import Run
+from lbmc.base.arrays import Ones
+from lbmc.run.checkpoint import Kind
+from lbmc.run.frame import Run
 from lbmc.saa.backends import choose_backend
 from lbmc.saa.batch import BatchRecord, BatchTask, solve_batch
 from lbmc.saa.options import Options
@@ -43,37 +44,36 @@ class Sampler:
         scenarios = self.options.scenarios * 2**number
         backend = choose_backend(run.problem, self.options, scenarios)
         keys = [f"saa batch {number} {index}" for index in range(count)]
-        stored = {index: run.checkpoint.get(key) for index, key in enumerate(keys)}
-        records = {index: _restore(entry) for index, entry in stored.items() if entry}
-        pending = [index for index, entry in stored.items() if self._is_pending(entry)]
-        tasks = [
-            BatchTask(
-                options=self.options,
-                backend=backend,
-                seed=run.seed,
-                round=number,
-                number=index,
-                scenarios=scenarios,
-                candidate=candidate,
-                mean_value_solution=self.mean_value_solution,
-                share=time_share(len(pending) - place, run.workers.count),
-                solves=self.solves,
-            )
-            for place, index in enumerate(pending)
-        ]
+        records: dict[int, BatchRecord] = {}
 
         def report() -> None:
             run.report(f"{len(records)} of {count} batches of {scenarios} done")
 
-        with run.keeping_the_best():
+        def solve(pending: list[int]) -> Iterator[tuple[int, BatchRecord]]:
             report()
-            for place, record in run.workers.run(solve_batch, tasks, run.budget):
-                index = pending[place]
-                records[index] = record = max(record, records.get(index, record), key=_strength)
-                if not record.interrupted:
-                    entry = {"record": asdict(record), "time_limit": self.time_limit}
-                    run.checkpoint.put(keys[index], entry)
+            tasks = [
+                BatchTask(
+                    options=self.options,
+                    backend=backend,
+                    seed=run.seed,
+                    round=number,
+                    number=index,
+                    scenarios=scenarios,
+                    candidate=candidate,
+                    mean_value_solution=self.mean_value_solution,
+                    share=time_share(len(pending) - place, run.workers.count),
+                    solves=self.solves,
+                )
+                for place, index in enumerate(pending)
+            ]
+            for done in run.workers.run(solve_batch, tasks):
+                yield done
                 report()
+
+        kind = Kind(write=self._write, read=_read, again=self._gets_another_go, merge=_stronger)
+        with run.keeping_the_best():
+            for index, record in run.checkpoint.recall_all(keys, solve, kind):
+                records[index] = record
         return Round(
             candidate=candidate,
             scenarios=scenarios,
@@ -82,11 +82,12 @@ class Sampler:
             records=fair_sample(records),
         )
 
-    def _is_pending(self, entry: Mapping[str, Any] | None) -> bool:
-        """A batch that ran out of time gets another go under another time limit."""
-        return not entry or (
-            entry["record"]["timed_out"] and entry["time_limit"] != self.time_limit
-        )
+    def _write(self, record: BatchRecord) -> dict[str, Any] | None:
+        entry = {"record": asdict(record), "time_limit": self.time_limit}
+        return None if record.interrupted else entry
+
+    def _gets_another_go(self, entry: Mapping[str, Any]) -> bool:
+        return entry["record"]["timed_out"] and entry["time_limit"] != self.time_limit
 
 
 def time_share(waiting: int, workers: int) -> float:
@@ -113,10 +114,12 @@ def fair_sample(records: Mapping[int, BatchRecord]) -> list[BatchRecord]:
     return leading
 
 
-def _strength(record: BatchRecord) -> float:
-    return -math.inf if record.bound is None else record.bound
+def _stronger(earlier: BatchRecord, later: BatchRecord) -> BatchRecord:
+    return max(
+        later, earlier, key=lambda record: -math.inf if record.bound is None else record.bound
+    )
 
 
-def _restore(entry: Mapping[str, Any]) -> BatchRecord:
+def _read(entry: Mapping[str, Any]) -> BatchRecord:
     best = entry["record"]["best"]
     return BatchRecord(**{**entry["record"], "best": None if best is None else tuple(best)})

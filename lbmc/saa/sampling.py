@@ -1,22 +1,25 @@
 """Draws one batch. Its scenarios may depend on each other; two batches never do."""
 
-from typing import Any
-
 import numpy as np
 
-from lbmc.arrays import Scenarios
-from lbmc.costs import Costs
+from lbmc.base.arrays import Scenarios
 from lbmc.errors import PluginError
+from lbmc.model.capabilities import UniformSampler
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem, capability
 
 _MARGIN = 2.0**-53
 """Keeps uniforms off 0 and 1, where an inverse distribution function is infinite."""
 
 
-def draw_batch(problem: Any, sampling: str, rng: np.random.Generator, count: int) -> Scenarios:
+def draw_batch(
+    problem: TwoStageBinaryProblem, sampling: str, rng: np.random.Generator, count: int
+) -> Scenarios:
     """`count` scenarios, each with the true distribution, so that every mean is unbiased."""
-    if sampling == "independent":
+    sampler = capability(problem, UniformSampler)
+    if sampling == "independent" or sampler is None:
         return Costs(problem).sample(rng, count)
-    width = problem.uniform_count()
+    width = sampler.uniform_count()
     if sampling == "antithetic":
         half = rng.random(((count + 1) // 2, width))
         uniforms = np.vstack([half, 1.0 - half])[:count]
@@ -24,7 +27,7 @@ def draw_batch(problem: Any, sampling: str, rng: np.random.Generator, count: int
         from scipy.stats import qmc
 
         uniforms = qmc.LatinHypercube(width, rng=rng).random(count)
-    scenarios = problem.scenarios_from_uniforms(np.clip(uniforms, _MARGIN, 1.0 - _MARGIN))
+    scenarios = sampler.scenarios_from_uniforms(np.clip(uniforms, _MARGIN, 1.0 - _MARGIN))
     if not hasattr(scenarios, "__len__") or len(scenarios) != count:
         raise PluginError("scenarios_from_uniforms() must return one scenario for each row")
     return scenarios

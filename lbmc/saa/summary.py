@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from lbmc.text import WIDTH, number, table
+from lbmc.report.text import WIDTH, number, table
 
 _MOST_LISTED = 30
 _TARGET = {

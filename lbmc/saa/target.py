@@ -5,19 +5,18 @@ rounds hold together, and the stated confidence survives any rule for stopping o
 """
 
 import math
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from lbmc.arrays import Floats, Ones, decision_from
-from lbmc.capabilities import ExpectedRecourse
-from lbmc.costs import Costs
-from lbmc.runtime.budget import Budget
-from lbmc.runtime.seeds import stream
+from lbmc.base.arrays import Floats, Ones, decision_from
+from lbmc.base.seeds import stream
+from lbmc.base.statistics import mean_interval
+from lbmc.model.capabilities import ExpectedRecourse
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.saa.intervals import gap_of
-from lbmc.saa.journal import remembered
 from lbmc.saa.rounds import Round, Sampler
-from lbmc.statistics import mean_interval
 
 MOST_ROUNDS = 10
 _CONTEST_BATCHES = 4
@@ -47,7 +46,9 @@ def pursue(sampler: Sampler, candidate: Ones, rounds: list[Round], *, may_switch
             return "certified"
         if run.failure or run.budget.expired() or gap_of(done.records, done.level) is None:
             break
-        winner, lead = remembered(run, f"saa contest {number}", _contest, sampler, done, number)
+        winner, lead = run.remember(
+            f"saa contest {number}", partial(_contest, sampler, done, number)
+        )
         if may_switch:
             candidate = tuple(winner)
         elif lead > target * abs(np.mean([record.cost for record in done.records])):
@@ -62,7 +63,7 @@ def _contest(sampler: Sampler, done: Round, number: int) -> tuple[Ones, float]:
     found = [record.best for record in done.records if record.best is not None]
     entrants = list(dict.fromkeys([done.candidate, *found]))
     tasks = [(ones, run.seed, number, _CONTEST_BATCHES * done.scenarios) for ones in entrants]
-    totals = dict(run.workers.run(_totals, tasks, run.budget))
+    totals = dict(run.workers.run(_totals, tasks))
     if len(totals) < len(tasks):
         return done.candidate, 0.0
     best = min(range(len(tasks)), key=lambda index: totals[index].mean())
@@ -73,7 +74,7 @@ def _contest(sampler: Sampler, done: Round, number: int) -> tuple[Ones, float]:
     return entrants[best], float(gain - doubt)
 
 
-def _totals(problem: Any, task: tuple[Ones, int, int, int], budget: Budget) -> Floats:
+def _totals(problem: TwoStageBinaryProblem, task: tuple[Ones, int, int, int]) -> Floats:
     """A decision's exact cost, or its cost in scenarios that all entrants share."""
     ones, seed, number, count = task
     costs, x = Costs(problem), decision_from(ones, problem.variable_count)

@@ -2,44 +2,42 @@
 
 import math
 
-from lbmc.arrays import Ones, decision_from, ones_of
-from lbmc.costs import Costs
-from lbmc.problem import first_stage_of, has_compiled_first_stage
-from lbmc.run import Run
-from lbmc.runtime import signals
-from lbmc.runtime.budget import Budget, spending
-from lbmc.runtime.seeds import stream
+from lbmc.base import signals
+from lbmc.base.arrays import Ones, decision_from, ones_of
+from lbmc.base.budget import Budget, spending, while_time_lasts
+from lbmc.base.seeds import stream
+from lbmc.model.costs import Costs
+from lbmc.model.problem import first_stage_of, has_compiled_first_stage
+from lbmc.model.subproblem import Subproblem
+from lbmc.model.valuation import Valuation, estimate, simulate
+from lbmc.run.frame import Run
 from lbmc.search.findings import Findings
 from lbmc.search.ranking import UNVALUED
-from lbmc.search.settings import Plan
 from lbmc.solvers.first_stage_mip import cheapest_decision
-from lbmc.subproblem import Subproblem
-from lbmc.valuation import Valuation, estimate, simulate
 
 _LEAST_SECONDS = 0.2
 """Each of the last steps gets this long even after the time limit, or Ctrl-C."""
 
 
-def final_choice(run: Run, plan: Plan, findings: Findings) -> tuple[Ones, Valuation] | None:
+def final_choice(findings: Findings) -> tuple[Ones, Valuation] | None:
     """The best candidate that no scenario has shown to be infeasible."""
-    costs = Costs(run.problem)
-    ranking = findings.ranking
+    run, ranking, costs = findings.run, findings.ranking, Costs(findings.run.problem)
     with signals.reprieve(3 * _LEAST_SECONDS):
-        if findings.start is None and ranking.best() is None and ranking.best_unranked() is None:
-            with run.keeping_the_best():
-                _fall_back(costs, findings, _last_budget(run, share=0.3))
-        with run.keeping_the_best(), spending(_last_budget(run, share=0.3)):
+        if findings.start is None and ranking.leader() is None:
+            with run.keeping_the_best(), spending(_last_budget(run, share=0.3)):
+                _fall_back(costs, findings)
+        with run.keeping_the_best(), spending(_last_budget(run, share=0.3)), while_time_lasts():
             ranking.rank_waiting()
         if ranking.is_exact and (best := ranking.best()) is not None:
             return best.ones, Valuation(best.cost, exact=True)
 
         budget = _last_budget(run, share=1.0)
-        while (best := ranking.best() or ranking.best_unranked()) is not None:
+        while (best := ranking.leader()) is not None:
             valuation = Valuation(best.cost, exact=False)
-            with run.keeping_the_best():
+            with run.keeping_the_best(), spending(budget):
                 x = decision_from(best.ones, run.problem.variable_count)
                 rng = stream(run.seed, "evaluation")
-                totals = simulate(costs, x, rng, plan.evaluation_scenarios, budget)
+                totals = simulate(costs, x, rng, findings.plan.evaluation_scenarios)
                 if len(totals) > 1:
                     valuation = estimate(totals)
             if valuation.cost == UNVALUED:
@@ -50,11 +48,11 @@ def final_choice(run: Run, plan: Plan, findings: Findings) -> tuple[Ones, Valuat
     return None
 
 
-def _fall_back(costs: Costs, findings: Findings, budget: Budget) -> None:
+def _fall_back(costs: Costs, findings: Findings) -> None:
     """With not even a start, the cheapest first stage is better than no answer."""
     if has_compiled_first_stage(costs.problem):
         cost = costs.sign * first_stage_of(costs.problem).cost
-        outcome = cheapest_decision(costs.problem, cost, Subproblem(scenarios=None, budget=budget))
+        outcome = cheapest_decision(costs.problem, cost, Subproblem(scenarios=None))
         if outcome.decision is None:
             findings.infeasible |= outcome.complete
         elif not findings.infeasible:

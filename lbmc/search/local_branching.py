@@ -2,41 +2,45 @@
 
 import math
 
-from lbmc.arrays import decision_from, ones_of
-from lbmc.capabilities import Twins
-from lbmc.costs import Costs
-from lbmc.run import Run
-from lbmc.runtime.budget import Budget, spending
-from lbmc.runtime.seeds import stream
+from lbmc.base import signals
+from lbmc.base.arrays import Ones, decision_from
+from lbmc.base.budget import out_of_time
+from lbmc.base.seeds import stream
+from lbmc.model.capabilities import Twins
+from lbmc.model.costs import Costs
+from lbmc.model.subproblem import Neighbourhood, Subproblem
+from lbmc.run.checkpoint import Kind
+from lbmc.search.descent import judged
 from lbmc.search.findings import Findings
-from lbmc.search.journal import solve_once
 from lbmc.search.ranking import is_gain
-from lbmc.search.records import Candidate, Descent, Step
-from lbmc.search.settings import Plan
+from lbmc.search.records import Candidate, Descent, Step, solution_of
+from lbmc.search.single import solve_once
 from lbmc.search.starts import find_start
 from lbmc.solvers.choice import SubproblemSolver
-from lbmc.subproblem import Neighbourhood, Subproblem
 
 _DEFAULT_STALLS = 3
 
 
-def local_branching(run: Run, plan: Plan, findings: Findings, budget: Budget) -> None:
+def local_branching(findings: Findings) -> None:
     """Move to a better neighbour and leave its neighbourhood behind; else widen κ by half.
 
     `plan.patience` counts subproblems without a gain.
     """
+    run, plan = findings.run, findings.plan
     problem, costs, distance = run.problem, Costs(run.problem), run.problem.distance()
     rng = stream(run.seed, "search local branching")
-    sample = None if plan.recourse == "exact" else costs.sample(rng, plan.scenarios)
-    with spending(budget):
-        if (stored := run.checkpoint.get("start")) is None:
-            x = find_start(costs, plan, (), rng, budget, first=True, perturbed=False)
-            if x is None:
-                return
-            costs.checked(x, "the start")
-            stored = min((costs.total(twin, sample), ones_of(twin)) for twin in costs.with_twins(x))
-            if not budget.expired():
-                run.checkpoint.put("start", stored)
+    sample = costs.sample(rng, plan.scenarios) if plan.is_sampled else None
+
+    def begin() -> tuple[float, Ones] | None:
+        with signals.abandonable():
+            if (ones := find_start(costs, plan, (), rng, first=True, perturbed=False)) is None:
+                return None
+            start = judged(costs, ones, [sample])
+        return start.cost, start.ones
+
+    kind = Kind(write=lambda start: None if out_of_time() else start)
+    if (stored := run.checkpoint.recall("start", begin, kind)) is None:
+        return
     reference = Candidate(stored[0], tuple(stored[1]))
     findings.start = reference.ones
     findings.ranking.add([reference])
@@ -56,14 +60,12 @@ def local_branching(run: Run, plan: Plan, findings: Findings, budget: Budget) ->
             outside=tuple(outside),
             start=decision_from(reference.ones, problem.variable_count),
             node_limit=plan.node_limit,
-            budget=budget.at_most(plan.subproblem_time_limit),
         )
-        outcome = solve_once(run, solver, subproblem, budget)
-        if outcome.decision is None and not outcome.complete and budget.expired():
+        outcome = solve_once(run, solver, subproblem, plan.subproblem_time_limit)
+        if outcome.decision is None and not outcome.complete and out_of_time():
             return
-        found, moved = None, None
-        if outcome.decision is not None and outcome.objective is not None:
-            found = Candidate(outcome.objective, costs.checked(outcome.decision, "a solution"))
+        found, moved = solution_of(costs, outcome, "a solution"), None
+        if found is not None:
             moved = distance.between(reference.ones, found.ones)
             findings.ranking.add([found])
             outside.append(Neighbourhood(found.ones, distance.minimum - 1))

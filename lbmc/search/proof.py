@@ -4,55 +4,59 @@ import math
 import warnings
 from dataclasses import replace
 
-from lbmc.arrays import decision_from
-from lbmc.capabilities import ExpectedRecourse
-from lbmc.costs import Costs
+from lbmc.base import signals
+from lbmc.base.arrays import decision_from
+from lbmc.base.budget import share, spending
+from lbmc.base.seeds import stream
 from lbmc.errors import InputWarning
-from lbmc.run import Run
-from lbmc.runtime import signals
-from lbmc.runtime.budget import Budget
-from lbmc.runtime.seeds import stream
-from lbmc.search.candidate import search_briefly
+from lbmc.model.capabilities import ExpectedRecourse
+from lbmc.model.costs import Costs
+from lbmc.model.subproblem import Subproblem, relative_gap
 from lbmc.search.findings import Findings
-from lbmc.search.journal import solve_once
-from lbmc.search.records import Candidate
+from lbmc.search.records import solution_of
+from lbmc.search.rounds import Search
 from lbmc.search.settings import Plan
+from lbmc.search.single import solve_once
 from lbmc.solvers.choice import SubproblemSolver, bounds_as_it_goes
-from lbmc.subproblem import Subproblem, relative_gap
 
 _SHARE_FOR_THE_START = 0.2
+_PATIENCE = 4
 
 
-def prove(run: Run, plan: Plan, findings: Findings, budget: Budget, gap: float) -> None:
+def prove(findings: Findings, gap: float) -> None:
+    run, plan = findings.run, findings.plan
     problem, costs, ranking = run.problem, Costs(run.problem), findings.ranking
     solver = SubproblemSolver(problem, plan.solver, plan.cut_radius or 0)
     # The choice of solver is about the proof; the start may as well come quickly.
-    share = budget.at_most(_SHARE_FOR_THE_START * budget.remaining())
-    search_briefly(run, replace(plan, solver="auto"), findings, share)
+    with spending(share(_SHARE_FOR_THE_START)):
+        Search(_brief(replace(plan, solver="auto"), problem.variable_count), findings).run()
 
     sample = None
-    if not problem.offers(ExpectedRecourse) or (
-        "recourse" in plan.given and plan.recourse == "sampled"
-    ):
+    if not problem.offers(ExpectedRecourse) or ("recourse" in plan.given and plan.is_sampled):
         sample = costs.sample(stream(run.seed, "search proof"), plan.scenarios)
-    best = ranking.best() or ranking.best_unranked()
+    best = ranking.leader()
     start = None if best is None else decision_from(best.ones, problem.variable_count)
     findings.report("proving")
-    subproblem = Subproblem(scenarios=sample, start=start, gap=gap, budget=budget)
-    outcome = solve_once(run, solver, subproblem, budget)
+    outcome = solve_once(run, solver, Subproblem(scenarios=sample, start=start, gap=gap))
 
     bound = outcome.bound if outcome.bound is not None and math.isfinite(outcome.bound) else None
     if sample is None:
         findings.bound = bound
-    if outcome.decision is None or outcome.objective is None:
+    if (found := solution_of(costs, outcome, "the exact solution")) is None:
         findings.infeasible = outcome.complete
+    elif sample is None:
+        ranking.add_ranked(found)
     else:
-        found = Candidate(outcome.objective, costs.checked(outcome.decision, "the exact solution"))
-        if sample is None:
-            ranking.add_ranked(found)
-        else:
-            ranking.add([found])
-            findings.sample_gap = None if bound is None else relative_gap(found.cost, bound)
+        ranking.add([found])
+        findings.sample_gap = None if bound is None else relative_gap(found.cost, bound)
     if not (outcome.complete or bounds_as_it_goes(problem) or signals.stop_requested()):
         message = "no proof: without recourse_bound(), every decision would have to be evaluated"
         warnings.warn(message, InputWarning, 1)
+
+
+def _brief(plan: Plan, variables: int) -> Plan:
+    if "patience" in plan.given or "meta_phases" in plan.given:
+        return plan
+    # If κ covers all, each further phase would solve the whole problem, as the proof is about to.
+    phases = 1 if plan.kappa >= variables else plan.meta_phases
+    return replace(plan, patience=_PATIENCE, meta_phases=phases)

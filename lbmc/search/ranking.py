@@ -4,13 +4,14 @@ import hashlib
 import math
 import sys
 from collections.abc import Iterable
+from functools import partial
 
-from lbmc.arrays import Decision, Ones, Scenarios, decision_from, ones_of
-from lbmc.capabilities import ExpectedRecourse
-from lbmc.costs import Costs
-from lbmc.run import Run
-from lbmc.runtime.budget import require_time
-from lbmc.runtime.seeds import stream
+from lbmc.base.arrays import Decision, Ones, Scenarios, decision_from, ones_of
+from lbmc.base.budget import require_time
+from lbmc.base.seeds import stream
+from lbmc.model.capabilities import ExpectedRecourse
+from lbmc.model.costs import Costs
+from lbmc.run.frame import Run
 from lbmc.search.records import Candidate
 from lbmc.search.settings import Plan
 
@@ -37,15 +38,15 @@ class Ranking:
     def best(self) -> Candidate | None:
         return _cheapest(self._ranked)
 
-    def best_unranked(self) -> Candidate | None:
-        """The best by its own descent's samples, for when no time was left to rank any."""
-        return _cheapest(self._waiting)
+    def leader(self) -> Candidate | None:
+        """The best; or, if no time was left to rank any, the best by its own descent's samples."""
+        return self.best() or _cheapest(self._waiting)
 
     def add(self, candidates: Iterable[Candidate]) -> None:
         for candidate in candidates:
             if candidate.cost == math.inf:
                 self.reject(candidate.ones)
-            elif self._plan.recourse == "exact":
+            elif not self._plan.is_sampled:
                 self.add_ranked(candidate)
             elif candidate.ones not in self._seen:
                 known = self._waiting.get(candidate.ones, math.inf)
@@ -73,12 +74,9 @@ class Ranking:
 
     def rank_waiting(self) -> None:
         """Rank the new candidates, most promising first. Raises `OutOfTime`."""
-        while (candidate := self.best_unranked()) is not None:
+        while (candidate := _cheapest(self._waiting)) is not None:
             key = "rank " + hashlib.sha256(repr(candidate.ones).encode()).hexdigest()[:24]
-            verdicts = self._run.checkpoint.get(key)
-            if verdicts is None:
-                verdicts = self._verdicts(candidate.ones)
-                self._run.checkpoint.put(key, verdicts)
+            verdicts = self._run.checkpoint.recall(key, partial(self._verdicts, candidate.ones))
             for cost, ones in verdicts:
                 if cost == math.inf:
                     self.reject(tuple(ones))
@@ -105,8 +103,7 @@ class Ranking:
             run, plan = self._run, self._plan
             count = min(_COMMON_SAMPLE_FACTOR * plan.scenarios, plan.evaluation_scenarios)
             whole = self._costs.sample(stream(run.seed, "search ranking"), count)
-            affordable = run.checkpoint.get("ranking sample") or self._affordable(x, whole)
-            run.checkpoint.put("ranking sample", affordable)
+            affordable = run.checkpoint.recall("ranking sample", lambda: self._affordable(x, whole))
             self._common_sample = whole[:affordable]
         return self._common_sample
 

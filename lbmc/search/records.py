@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from lbmc.arrays import Ones
-from lbmc.subproblem import Neighbourhood
+from lbmc.base.arrays import Ones
+from lbmc.model.costs import Costs
+from lbmc.model.subproblem import Neighbourhood, Outcome
+from lbmc.run.tasks import Failure
 
 
 @dataclass(frozen=True, order=True)
@@ -14,6 +16,12 @@ class Candidate:
 
     cost: float
     ones: Ones
+
+
+def solution_of(costs: Costs, outcome: Outcome, origin: str) -> Candidate | None:
+    if outcome.decision is None or outcome.objective is None:
+        return None
+    return Candidate(outcome.objective, costs.checked(outcome.decision, origin))
 
 
 @dataclass(frozen=True)
@@ -49,8 +57,12 @@ class PhaseRecord:
     descents: list[Descent] = field(default_factory=list)
     exhausted: bool = False
     interrupted: bool = False
+    failure: Failure | None = None
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, Any] | None:
+        """None if a resumed run must do this phase again."""
+        if self.interrupted or self.failure is not None:
+            return None
         return {
             "start": self.start,
             "candidates": [(candidate.cost, candidate.ones) for candidate in self.candidates],
@@ -71,3 +83,17 @@ class PhaseRecord:
             ],
             exhausted=stored["exhausted"],
         )
+
+
+@dataclass(frozen=True)
+class Round:
+    """Of `size` meta phases run side by side, those that there was time for."""
+
+    size: int
+    phases: list[PhaseRecord]
+    gained: bool
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether a phase found no start outside the explored neighbourhoods."""
+        return any(phase.exhausted for phase in self.phases)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from lbmc.capabilities import ExpectedRecourse, ImprovementHeuristic
+from lbmc.base.validation import require_choice, require_count, require_positive
 from lbmc.errors import InputError
-from lbmc.problem import TwoStageBinaryProblem
-from lbmc.validation import require_choice, require_count, require_positive
+from lbmc.model.capabilities import ExpectedRecourse, ImprovementHeuristic
+from lbmc.model.problem import TwoStageBinaryProblem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +102,10 @@ class Plan:
     adaptive: bool = True
     evaluation_scenarios: int = 10_000
     given: tuple[str, ...] = ()
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.recourse == "sampled"
 
     def adapts(self, name: str) -> bool:
         return self.adaptive and name not in self.given

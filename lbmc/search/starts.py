@@ -1,18 +1,19 @@
 """Where a meta phase begins."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from lbmc.arrays import Decision
-from lbmc.capabilities import MeanScenario, StartHeuristic
-from lbmc.costs import Costs
-from lbmc.problem import first_stage_of
-from lbmc.runtime.budget import Budget
+from lbmc.base.arrays import Decision, Floats, Ones
+from lbmc.base.budget import active_budget, out_of_time, share, spending
+from lbmc.model.capabilities import MeanScenario, StartHeuristic
+from lbmc.model.costs import Costs
+from lbmc.model.problem import capability, first_stage_of
+from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.search.settings import Plan
-from lbmc.solvers.choice import solve_subproblem
+from lbmc.solvers.choice import SubproblemSolver
 from lbmc.solvers.first_stage_mip import cheapest_decision
-from lbmc.subproblem import Neighbourhood, Subproblem
 
 _GOOD_ENOUGH_GAP = 0.001
 _NODE_LIMIT = 200
@@ -23,40 +24,39 @@ def find_start(
     plan: Plan,
     outside: Sequence[Neighbourhood],
     rng: np.random.Generator,
-    budget: Budget,
-    *,
     first: bool,
     perturbed: bool,
-) -> Decision | None:
-    """The mean-value solution at first, and later a cheap decision in none of `outside`.
+) -> Ones | None:
+    """The mean-value solution at `first`, and later a cheap decision in none of `outside`.
 
     `perturbed` adds noise to the costs, so that the phases of one round start apart.
     """
-    problem = costs.problem
-    if problem.offers(StartHeuristic):
-        return problem.find_start(outside, rng, budget)
+    region = Subproblem(
+        scenarios=None, outside=tuple(outside), gap=_GOOD_ENOUGH_GAP, node_limit=_NODE_LIMIT
+    )
+    if (own := capability(costs.problem, StartHeuristic)) is not None:
+        x = own.find_start(outside, rng, active_budget())
+    elif not first or (x := _mean_value_solution(costs, plan, region)) is None:
+        cost = costs.sign * first_stage_of(costs.problem).cost
+        if perturbed:
+            cost = cost + rng.normal(size=len(cost)) * (np.abs(cost).mean() or 1.0)
+        x = _cheap_decision(costs, cost, region)
+    return None if x is None else costs.checked(x, "the start")
 
-    def region(scenarios: object, node_limit: int | None, budget: Budget) -> Subproblem:
-        return Subproblem(
-            scenarios=scenarios,
-            outside=tuple(outside),
-            gap=_GOOD_ENOUGH_GAP,
-            node_limit=node_limit,
-            budget=budget,
-        )
 
-    if first and problem.offers(MeanScenario):
-        share = budget.at_most(budget.remaining() / 4)
-        mean_value = region(problem.mean_scenario(), _NODE_LIMIT, share)
-        if (start := solve_subproblem(problem, mean_value, plan.solver).decision) is not None:
-            return start
-    cost = costs.sign * first_stage_of(problem).cost
-    if perturbed:
-        cost = cost + rng.normal(size=len(cost)) * (np.abs(cost).mean() or 1.0)
-    node_limit = _NODE_LIMIT
+def _mean_value_solution(costs: Costs, plan: Plan, region: Subproblem) -> Decision | None:
+    if (mean := capability(costs.problem, MeanScenario)) is None:
+        return None
+    with spending(share(1 / 4)):
+        mean_value = replace(region, scenarios=mean.mean_scenario())
+        return SubproblemSolver(costs.problem, plan.solver).solve(mean_value).decision
+
+
+def _cheap_decision(costs: Costs, cost: Floats, region: Subproblem) -> Decision | None:
+    nodes = _NODE_LIMIT
     while True:
-        outcome = cheapest_decision(problem, cost, region(None, node_limit, budget))
+        outcome = cheapest_decision(costs.problem, cost, replace(region, node_limit=nodes))
         # With nothing explored yet there is no search without a start, so keep trying.
-        if outcome.decision is not None or outcome.complete or outside or budget.expired():
+        if outcome.decision is not None or outcome.complete or region.outside or out_of_time():
             return outcome.decision
-        node_limit *= 10
+        nodes *= 10

@@ -1,1 +1,1 @@
-"""Solvers for one subproblem that need no recourse bound, and the choice among all solvers."""
+"""Solvers for one subproblem, and the choice among them."""

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from lbmc.arrays import Decision
-from lbmc.capabilities import LazyConstraints
-from lbmc.costs import Costs
-from lbmc.first_stage import FEASIBILITY_TOLERANCE
-from lbmc.problem import TwoStageBinaryProblem, first_stage_of
-from lbmc.runtime.budget import require_time
-from lbmc.subproblem import Outcome, Subproblem, region_constraints
+from lbmc.base.arrays import Decision
+from lbmc.base.budget import require_time
+from lbmc.model.capabilities import LazyConstraints
+from lbmc.model.costs import Costs
+from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
+from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of
+from lbmc.model.subproblem import Outcome, Subproblem, region_constraints
 
 _BLOCK = 2048
 _STEPS_FOR_EACH_DECISION = 100

@@ -4,25 +4,26 @@ import math
 
 import numpy as np
 
-from lbmc.arrays import Floats
-from lbmc.capabilities import LazyConstraints
-from lbmc.problem import TwoStageBinaryProblem, first_stage_of
-from lbmc.subproblem import Outcome, Subproblem, region_constraints
+from lbmc.base.arrays import Floats
+from lbmc.base.budget import out_of_time
+from lbmc.model.capabilities import LazyConstraints
+from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of
+from lbmc.model.subproblem import Outcome, Subproblem, region_constraints
 
 
 def cheapest_decision(problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem) -> Outcome:
     """Minimise `cost @ x` over the region. The objective and the bound leave out recourse."""
-    if region.budget.expired():
+    if out_of_time():
         return Outcome()
     if problem.offers(LazyConstraints):
-        from lbmc.exact.feasibility import cheapest_with_lazy_constraints
+        from lbmc.solvers.branch_and_cut.feasibility import cheapest_with_lazy_constraints
 
         return cheapest_with_lazy_constraints(problem, cost, region)
     return _cheapest_on_highs(problem, cost, region)
 
 
 def _cheapest_on_highs(problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem) -> Outcome:
-    from lbmc.highs import Status, add_row, has_solution, new_model, run_mip, set_options
+    from lbmc.solvers.highs import Status, add_row, has_solution, new_model, run_mip, set_options
 
     stage = first_stage_of(problem)
     size = len(cost)
@@ -41,7 +42,7 @@ def _cheapest_on_highs(problem: TwoStageBinaryProblem, cost: Floats, region: Sub
     if region.start is not None:
         highs.setSolution(size, np.arange(size, dtype=np.int32), region.start.astype(float))
 
-    status = run_mip(highs, region.budget)
+    status = run_mip(highs)
     if status == Status.kInfeasible:
         return Outcome(complete=True)
     bound = highs.getInfo().mip_dual_bound

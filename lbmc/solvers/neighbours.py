@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lbmc.arrays import decision_from, ones_of
-from lbmc.costs import Costs
-from lbmc.errors import OutOfTime
-from lbmc.runtime.budget import spending
+from lbmc.base.arrays import decision_from, ones_of
+from lbmc.base.budget import while_time_lasts
+from lbmc.model.costs import Costs
+from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem, admits, counted_mask
 from lbmc.solvers.enumeration import BestSeen, TooMany, list_decisions
 from lbmc.solvers.first_stage_mip import cheapest_decision
-from lbmc.subproblem import Neighbourhood, Outcome, Subproblem, admits, counted_mask
 
 MOST_ENUMERATED = 2**20
 """A larger region is searched, not enumerated, even with no node limit."""
@@ -23,7 +22,7 @@ _MOST_NEIGHBOURS = 20_000
 def evaluate_neighbours(costs: Costs, subproblem: Subproblem) -> Outcome:
     """Evaluate the whole region if the node limit allows, else walk downhill within it."""
     best = BestSeen(costs, subproblem)
-    with contextlib.suppress(OutOfTime), spending(subproblem.budget):
+    with while_time_lasts():
         start = subproblem.start
         if start is not None and admits(subproblem, costs.problem.distance(), ones_of(start)):
             best.offer(start)

@@ -73,7 +73,7 @@ def test_what_a_plugin_prints_stays_out_of_the_json(tmp_path):
 
 
 def test_a_plugin_that_raises_shows_its_traceback_and_saves_the_best(tmp_path):
-    plugin = TESTS / "runtime" / "plugin_with_faults.py"
+    plugin = TESTS / "run" / "plugin_with_faults.py"
     code, summary, errors = run(
         "solve", f"{plugin}:Raising", tmp_path, "--out", tmp_path / "b.json"
     )

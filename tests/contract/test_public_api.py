@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import typer
@@ -98,9 +99,11 @@ def test_the_public_surface_is_the_pinned_one():
 
 
 def test_every_public_name_is_documented():
-    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    in_code = re.findall(r"`([^`]+)`", re.sub(r"```.*?```", "", text, flags=re.DOTALL))
+    reference = {span.partition("(")[0].rpartition(".")[2] for span in in_code}
     for name, value in public_objects():
-        assert name.rpartition(".")[2] in reference
+        assert name.rpartition(".")[2] in reference, name
         if is_ours(value):
             assert value.__doc__, name
         for method, _ in methods(value) if inspect.isclass(value) and is_ours(value) else ():

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import lbmc
-from lbmc.costs import Costs
-from lbmc.exact.branch_and_cut import BranchAndCut
 from lbmc.linear import recourse, second_stage
-from lbmc.runtime.workers import open_workers
+from lbmc.model.costs import Costs
+from lbmc.run.workers import open_workers
+from lbmc.solvers.branch_and_cut.solver import BranchAndCut
 from linear.random_programs import RandomProgram
 
 
@@ -108,9 +108,9 @@ def test_a_scenario_is_solved_once_for_a_decision(monkeypatch):
 
     def counting(*arguments):
         solved.append(arguments)
-        return second_stage.solve_exactly(*arguments)
+        return second_stage.optimal_cost(*arguments)
 
-    monkeypatch.setattr(recourse, "solve_exactly", counting)
+    monkeypatch.setattr(recourse, "optimal_cost", counting)
     problem, x = RandomProgram(1), np.array([1, 0, 1, 0, 0])
     values = problem.recourse(x, [0, 1, 0, 0])
     problem.expected_recourse(x)

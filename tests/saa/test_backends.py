@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import lbmc
-from lbmc.runtime.seeds import stream
+from lbmc.base.seeds import stream
 from lbmc.saa.backends import choose_backend
 from lbmc.saa.bridge import ModelBatch, scenario_creator
 from lbmc.saa.mpisppy_import import import_quietly
@@ -211,7 +211,7 @@ def test_the_routing_model_equals_the_oracle_on_every_route(demands, capacity):
         x = decision_of(np.array(route))
         costs.append(problem.first_stage_cost(x) + problem.recourse(x, day)[0])
         assert batch.evaluate(x)[0] == pytest.approx(costs[-1], abs=1e-6)
-    assert batch.solve(0.0, lbmc.Budget()).bound == pytest.approx(min(costs), abs=1e-6)
+    assert batch.solve(0.0).bound == pytest.approx(min(costs), abs=1e-6)
 
 
 def test_the_routing_model_holds_where_totals_are_too_many_to_list():

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import lbmc
-from lbmc.runtime.seeds import stream
+from lbmc.base.seeds import stream
 from lbmc.saa.batch import BatchRecord
 from lbmc.saa.rounds import fair_sample, time_share
 from lbmc.saa.sampling import draw_batch
@@ -200,7 +200,9 @@ def test_a_target_that_a_given_solution_cannot_meet_is_refuted(kind):
 
 def test_a_target_replaces_a_poor_candidate_from_the_search(monkeypatch):
     problem = Knapsack(5)
-    monkeypatch.setattr("lbmc.saa.estimate.find_candidate", lambda *_: ranked(problem)[8])
+    monkeypatch.setattr(
+        "lbmc.saa.estimate._search", lambda _: tuple(np.flatnonzero(ranked(problem)[8]).tolist())
+    )
     result = estimate(problem, target_gap=0.02)
     assert result.target_status == "certified"
     assert true_objective(problem, result.decision) == pytest.approx(true_optimum(problem), 0.02)

@@ -8,8 +8,8 @@ import pytest
 
 import lbmc
 from lbmc import SearchSettings
-from lbmc.arrays import ones_of
-from lbmc.subproblem import admits
+from lbmc.base.arrays import ones_of
+from lbmc.model.subproblem import admits
 from toys import (
     BoundedKnapsack,
     ExactKnapsack,

@@ -1,0 +1,74 @@
+"""How long a piece of work may go on.
+
+Within lbmc a budget is never an argument: `spending` makes one active, and work asks for it. It is
+handed over only where this context does not reach, to a plug-in or to another process.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+
+from lbmc.base import signals
+from lbmc.errors import OutOfTime
+
+
+class Budget:
+    """A deadline that Ctrl-C brings forward. Long loops poll `expired` several times a second."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        # Wall-clock time, because a budget travels to other processes and machines.
+        self._deadline = math.inf if seconds is None else time.time() + seconds
+
+    def remaining(self) -> float:
+        """Seconds left; infinite if there is no limit."""
+        return 0.0 if signals.stop_requested() else max(self._deadline - time.time(), 0.0)
+
+    def expired(self) -> bool:
+        """Whether to stop now and return the best so far."""
+        return self.remaining() <= 0.0
+
+    def at_most(self, seconds: float | None) -> "Budget":
+        """A budget that ends after `seconds`, or with this one if that is sooner."""
+        shorter = Budget(seconds)
+        shorter._deadline = min(shorter._deadline, self._deadline)
+        return shorter
+
+
+_active: ContextVar[Budget | None] = ContextVar("budget", default=None)
+
+
+def active_budget() -> Budget:
+    return _active.get() or Budget()
+
+
+def share(fraction: float) -> Budget:
+    """A budget for this part of the time that the active one has left."""
+    return active_budget().at_most(fraction * active_budget().remaining())
+
+
+def out_of_time() -> bool:
+    return active_budget().expired()
+
+
+def require_time() -> None:
+    """Give up the work in hand if its budget is spent."""
+    if out_of_time():
+        raise OutOfTime
+
+
+@contextmanager
+def spending(budget: Budget) -> Iterator[None]:
+    token = _active.set(budget)
+    try:
+        yield
+    finally:
+        _active.reset(token)
+
+
+@contextmanager
+def while_time_lasts() -> Iterator[None]:
+    """Leave the block quietly when its work runs out of time, or ignores Ctrl-C."""
+    with suppress(OutOfTime), signals.abandonable():
+        yield

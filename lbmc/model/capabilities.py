@@ -1,0 +1,195 @@
+"""Every optional extension point. A problem has a capability if it has its methods.
+
+Wherever `scenarios` may be None, None stands for the true distribution. lbmc passes it only to
+a problem that has `ExpectedRecourse`.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.budget import Budget
+from lbmc.model.inequalities import Constraint, Cut
+from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
+
+__all__ = [
+    "ExactSolver",
+    "ExpectedRecourse",
+    "Fingerprint",
+    "ImprovementHeuristic",
+    "InstanceGenerator",
+    "LazyConstraints",
+    "MeanScenario",
+    "NeighbourhoodSolver",
+    "OptimalityCuts",
+    "Picture",
+    "RecourseBound",
+    "RelaxedRecourse",
+    "ScenarioModel",
+    "SolutionFiles",
+    "StartHeuristic",
+    "Twins",
+    "UniformSampler",
+]
+
+
+@runtime_checkable
+class RecourseBound(Protocol):
+    """Enables branch and cut, and with it proofs beyond enumeration."""
+
+    def recourse_bound(self, scenarios: Scenarios | None) -> float:
+        """A value that no feasible decision's mean recourse is better than."""
+
+
+@runtime_checkable
+class ExpectedRecourse(Protocol):
+    """Makes reported values exact."""
+
+    def expected_recourse(self, x: Decision) -> float:
+        """E[Q(x, ξ)]; infinite if `x` is infeasible in some scenario."""
+
+
+@runtime_checkable
+class RelaxedRecourse(Protocol):
+    """Spares the evaluation of decisions that cannot win."""
+
+    def relaxed_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:
+        """A cheap value that the mean recourse of `x` is not better than."""
+
+
+@runtime_checkable
+class MeanScenario(Protocol):
+    """Gives the search its first start, and the value of the stochastic solution."""
+
+    def mean_scenario(self) -> Scenarios:
+        """A batch of one scenario, in which every random value is at its mean."""
+
+
+@runtime_checkable
+class UniformSampler(Protocol):
+    """Enables antithetic and Latin hypercube sampling."""
+
+    def uniform_count(self) -> int:
+        """How many uniform numbers make one scenario."""
+
+    def scenarios_from_uniforms(self, uniforms: Floats) -> Scenarios:
+        """One scenario for each row of numbers in (0, 1), distributed as `sample` draws them."""
+
+
+@runtime_checkable
+class LazyConstraints(Protocol):
+    """For first-stage constraints that are too many to write down."""
+
+    def lazy_constraints(self, point: Floats) -> Iterable[Constraint]:
+        """Constraints that `point` violates: at least one if it is integer and infeasible."""
+
+
+@runtime_checkable
+class OptimalityCuts(Protocol):
+    """Strengthens branch and cut."""
+
+    def optimality_cuts(
+        self, point: Floats, scenarios: Scenarios | None
+    ) -> Iterable[Cut | Constraint]:
+        """Cuts that are strong at `point`, which may be fractional.
+
+        A `Constraint` is a feasibility cut. Both need hold only for these scenarios.
+        """
+
+
+@runtime_checkable
+class Twins(Protocol):
+    """For decisions that differ only in variables the distance ignores."""
+
+    def twins(self, x: Decision) -> Iterable[Decision]:
+        """The other feasible decisions at distance zero from `x`."""
+
+
+@runtime_checkable
+class NeighbourhoodSolver(Protocol):
+    """Replaces branch and cut within a neighbourhood."""
+
+    def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome | None:
+        """Solve a subproblem that has `within`, or return None to leave it to lbmc."""
+
+
+@runtime_checkable
+class ExactSolver(Protocol):
+    """Replaces branch and cut on the whole first stage."""
+
+    def solve_exactly(self, subproblem: Subproblem) -> Outcome | None:
+        """Solve a subproblem with no `within` or `outside`, or return None to leave it to lbmc."""
+
+
+@runtime_checkable
+class StartHeuristic(Protocol):
+    """Replaces the MIP that starts a meta phase."""
+
+    def find_start(
+        self, outside: Sequence[Neighbourhood], rng: np.random.Generator, budget: Budget
+    ) -> Decision | None:
+        """A decision of good first-stage cost in none of `outside`; None if none is found."""
+
+
+@runtime_checkable
+class ImprovementHeuristic(Protocol):
+    """Runs between descents."""
+
+    def improve(
+        self, x: Decision, scenarios: Scenarios | None, rng: np.random.Generator, budget: Budget
+    ) -> Decision:
+        """A feasible decision no worse than `x`, after a fixed amount of work."""
+
+
+@runtime_checkable
+class ScenarioModel(Protocol):
+    """Enables the mpi-sppy back end."""
+
+    def scenario_model(self, scenario: Any) -> tuple[Any, Sequence[Any]]:
+        """A Pyomo model of both stages in one scenario, and its first-stage variables.
+
+        The variables come in the order of a decision. Any that follow them are shared by all
+        scenarios too, and must be determined by the decision.
+        """
+
+
+@runtime_checkable
+class Fingerprint(Protocol):
+    """Identifies the instance to a checkpoint without building the first-stage model."""
+
+    def fingerprint(self) -> str:
+        """A text that differs between any two instances."""
+
+
+@runtime_checkable
+class SolutionFiles(Protocol):
+    """Solution formats other than JSON."""
+
+    def solution_suffixes(self) -> Sequence[str]:
+        """The file endings, such as `.sol`."""
+
+    def format_solution(self, x: Decision, objective: float, suffix: str) -> str:
+        """The text of a solution file."""
+
+    def read_solution(self, path: Path) -> Mapping[str, Any]:
+        """The solution in a file, as `to_solution` would give it."""
+
+
+@runtime_checkable
+class Picture(Protocol):
+    """Adds the solution to a plot."""
+
+    def draw(self, x: Decision, axes: Any) -> None:
+        """Draw `x` on Matplotlib axes."""
+
+
+@runtime_checkable
+class InstanceGenerator(Protocol):
+    """Enables `lbmc generate`."""
+
+    @classmethod
+    def generate(cls, *, seed: int) -> str:
+        """The text of a random instance. More keyword arguments become command-line options."""

@@ -1,0 +1,76 @@
+"""A first-stage Pyomo model, compiled to sparse arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lbmc.base.arrays import Decision, Floats
+from lbmc.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+FEASIBILITY_TOLERANCE = 1e-6
+_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """Optimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper`, x binary.
+
+    `cost` and `offset` are in the model's own sense. `lower` and `upper` fix variables.
+    """
+
+    names: tuple[str, ...]
+    cost: Floats
+    offset: float
+    maximize: bool
+    lower: Floats
+    upper: Floats
+    row_names: tuple[str, ...]
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+
+    def violation(self, x: Decision) -> str | None:
+        """What `x` violates, in words, or None."""
+        for index in np.flatnonzero((x < self.lower) | (x > self.upper)):
+            return f"{self.names[index]} is fixed to {1 - x[index]}"
+        activity = self.matrix @ x
+        excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        for row in np.flatnonzero(excess > FEASIBILITY_TOLERANCE):
+            return f"constraint {self.row_names[row]} is violated by {excess[row]:g}"
+        return None
+
+
+def compile_first_stage(model: Any) -> FirstStage:
+    import pyomo.environ as pyo
+
+    from lbmc.model.from_pyomo import read_model
+
+    if not isinstance(model, pyo.Block):
+        raise InputError(
+            f"first_stage_model() must return a Pyomo ConcreteModel, not {type(model).__name__}"
+        )
+    return as_first_stage(read_model(model, ()))
+
+
+def as_first_stage(program: Mapping[str, Any]) -> FirstStage:
+    """From the fields of a `LinearProgram`, whose variables must all be binary."""
+    fields, (rows, columns) = dict(program), program["matrix"].shape
+    if not columns:
+        raise InputError("the first stage has no variables")
+    names = fields["names"] = fields["names"] or tuple(f"x[{j}]" for j in range(columns))
+    fields["row_names"] = fields["row_names"] or tuple(f"number {row}" for row in range(rows))
+    lower, upper = np.ceil(fields["lower"] - 1e-9) + 0.0, np.floor(fields["upper"] + 1e-9)
+    offenders = np.flatnonzero(~fields.pop("integer") | (lower < 0) | (upper > 1))
+    if len(offenders):
+        shown = ", ".join(names[column] for column in offenders[:_NAMES_SHOWN])
+        more = f" and {len(offenders) - _NAMES_SHOWN} more" if len(offenders) > _NAMES_SHOWN else ""
+        raise InputError(f"first-stage variables must be binary; these are not: {shown}{more}")
+    fields.update(lower=lower, upper=upper, offset=float(fields["offset"]))
+    return FirstStage(**fields)

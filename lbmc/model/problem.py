@@ -1,0 +1,141 @@
+"""The class that a plug-in derives from. Its optional capabilities are in `capabilities`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lbmc.base.arrays import Decision, Scenarios
+from lbmc.errors import InputError
+from lbmc.model.first_stage import FirstStage, compile_first_stage
+from lbmc.model.subproblem import Distance
+
+C = TypeVar("C")
+
+
+@dataclass(frozen=True)
+class Detail:
+    """A plug-in's own figure: `key: value` in the JSON, and `label  text` in the summary.
+
+    A detail with no label stays out of the summary.
+    """
+
+    key: str
+    value: Any
+    label: str = ""
+    text: str = ""
+
+
+class TwoStageBinaryProblem(ABC):
+    """Optimise `c·x + E[Q(x, ξ)]` over binary x.
+
+    Write `first_stage_model`, `sample` and `recourse`; `distance` and everything else has a
+    default. Every value is in the sense of the first-stage objective: a cost if that is
+    minimised, a profit if it is maximised.
+    """
+
+    # The four parts
+
+    @abstractmethod
+    def first_stage_model(self) -> Any:
+        """A Pyomo model with binary variables, linear constraints and one linear objective."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, count: int) -> Scenarios:
+        """`count` independent scenarios, drawn from `rng` and from nothing else."""
+
+    @abstractmethod
+    def recourse(self, x: Decision, scenarios: Scenarios) -> ArrayLike:
+        """The recourse value of `x` in each scenario; infinite where it is infeasible."""
+
+    def distance(self) -> Distance:
+        """How far apart two decisions are."""
+        return Distance()
+
+    # Read from the model. Override all four if the model is too large to build.
+
+    @property
+    def variable_count(self) -> int:
+        """The length of a decision."""
+        return len(self._first_stage.names)
+
+    @property
+    def maximize(self) -> bool:
+        """Whether values are profits."""
+        return self._first_stage.maximize
+
+    def first_stage_cost(self, x: Decision) -> float:
+        """The first-stage objective at `x`."""
+        return float(self._first_stage.cost @ x) + self._first_stage.offset
+
+    def violation(self, x: Decision) -> str | None:
+        """The first-stage constraint that `x` violates, in words, or None."""
+        return self._first_stage.violation(x)
+
+    # Input and output
+
+    @classmethod
+    def from_file(cls, path: Path, /, *args: Any, **options: Any) -> Self:
+        """Read an instance; by default, pass the path to the constructor.
+
+        The keyword arguments of an override become command-line options.
+        """
+        return cls(path, *args, **options)  # type: ignore[call-arg]
+
+    def to_solution(self, x: Decision) -> dict[str, Any]:
+        """`x` as users see it, fit for JSON; by default, the names of the variables at one."""
+        return {"selected": [self._first_stage.names[index] for index in np.flatnonzero(x)]}
+
+    def to_decision(self, solution: Mapping[str, Any]) -> Decision:
+        """The inverse of `to_solution`. Raise `InputError` if the solution makes no sense."""
+        selected = solution.get("selected")
+        if not isinstance(selected, list | tuple):
+            raise InputError('the solution needs "selected": the names of the variables at one')
+        names = self._first_stage.names
+        known = set(names)
+        for name in selected:
+            if not isinstance(name, str) or name not in known:
+                raise InputError(f"the solution selects {name!r}, which is no first-stage variable")
+        return np.isin(names, list(selected)).astype(np.int64)
+
+    def details(
+        self, x: Decision, *, start: Decision | None, rng: np.random.Generator
+    ) -> Sequence[Detail]:
+        """More figures for the report on `x`. `start` is where a search began, if one ran."""
+        return ()
+
+    # Running
+
+    def offers(self, capability: type) -> bool:
+        """Whether to use a capability. Override it to withdraw one for some instances."""
+        return isinstance(self, capability)
+
+    def search_defaults(self) -> Mapping[str, Any]:
+        """`SearchSettings` fields that suit this instance better than lbmc's defaults."""
+        return {}
+
+    def prepare(self) -> None:  # noqa: B027
+        """One-off work, such as compiling. Runs in each process, before the clock starts."""
+
+    @cached_property
+    def _first_stage(self) -> FirstStage:
+        return compile_first_stage(self.first_stage_model())
+
+
+def capability(problem: TwoStageBinaryProblem, kind: Callable[..., C]) -> C | None:
+    """The problem as one that has a capability, so that calls to it are typed; or None."""
+    return cast(C, problem) if problem.offers(cast(type, kind)) else None
+
+
+def first_stage_of(problem: TwoStageBinaryProblem) -> FirstStage:
+    """The problem's first stage as arrays, compiled on first use."""
+    return problem._first_stage
+
+
+def has_compiled_first_stage(problem: TwoStageBinaryProblem) -> bool:
+    return "_first_stage" in vars(problem)

@@ -1,0 +1,1 @@
+"""Results, in words, as pictures and as files."""

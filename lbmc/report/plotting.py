@@ -1,0 +1,117 @@
+"""Pictures of results. Matplotlib is imported only to draw, and pyplot never."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lbmc.base.files import require_writable, write_atomically
+from lbmc.errors import InputError, InputWarning
+from lbmc.model.capabilities import Picture
+from lbmc.model.problem import TwoStageBinaryProblem, capability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_INK = "#35506b"
+_BOUND = "#b5452f"
+
+
+def require_plot_path(path: Path) -> None:
+    """Fail now if `save_plot` would."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a plot's name must end in one of {', '.join(_SUFFIXES)}")
+    require_writable(path)
+
+
+def save_plot(path: Path, draw: Callable[[Figure], None]) -> None:
+    """Write what `draw` puts on a new figure, in the format of the path's ending."""
+    require_plot_path(path)
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    suffix, content = path.suffix.lower(), io.BytesIO()
+    # Users' text is never read as TeX, and in SVG it stays text.
+    style: Any = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}
+    with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure = Figure(figsize=(8, 5), layout="constrained")
+        draw(figure)
+        figure.savefig(content, format=suffix[1:], dpi=130)
+    write_atomically(path, content.getvalue())
+
+    others = [found for found in caught if "missing from font" not in str(found.message)]
+    for found in others:
+        warnings.warn(found.message, stacklevel=2)
+    if len(others) < len(caught) and suffix != ".svg":
+        message = f"{path}: the font lacks some characters; an .svg plot shows them"
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def plot_result(problem: TwoStageBinaryProblem, result: Any, figure: Figure) -> None:
+    """The problem's picture of the solution, if it has one, beside the search's progress.
+
+    A result of `evaluate` has no progress, and shows its percentiles in that place.
+    """
+    artist = capability(problem, Picture)
+    if artist is not None and result.decision is not None:
+        figure.set_size_inches(12, 6.2)
+        picture, chart = figure.subplots(1, 2, width_ratios=(2, 1))
+        artist.draw(result.decision, picture)
+    else:
+        chart = figure.subplots()
+    noun = "profit" if result.maximize else "cost"
+    if result.percentiles:
+        _draw_percentiles(chart, result, noun)
+    elif result.history:
+        _draw_progress(chart, result, noun)
+    else:
+        chart.set_axis_off()
+    figure.suptitle(_headline(result, noun))
+
+
+def _headline(result: Any, noun: str) -> str:
+    if result.objective is None:
+        return "No feasible solution"
+    accuracy = "(exact)" if result.evaluation == "exact" else "(estimated)"
+    if result.half_width is not None:
+        accuracy = f"± {result.half_width:.3g} (estimated, {result.confidence:.0%} interval)"
+    return f"Expected {noun} {result.objective:.7g} {accuracy}"
+
+
+def _draw_progress(axes: Axes, result: Any, noun: str) -> None:
+    seconds, values = zip(*result.history, strict=True)
+    label = "best so far" if result.evaluation == "exact" else "best so far, on samples"
+    end = max(result.seconds, seconds[-1])
+    axes.step([*seconds, end], [*values, values[-1]], where="post", color=_INK, label=label)
+    axes.plot(seconds, values, "o", color=_INK, markersize=4)
+    bound = result.upper_bound if result.maximize else result.lower_bound
+    if bound is not None:
+        axes.axhline(bound, color=_BOUND, linestyle="--", label="proven bound")
+    axes.set_xlim(left=0)
+    _finish(axes, "Progress", "seconds", f"expected {noun}")
+
+
+def _draw_percentiles(axes: Axes, result: Any, noun: str) -> None:
+    rows = result.percentiles
+    names = [f"{row['percent']}th" for row in rows]
+    axes.plot(
+        names, [row["value"] for row in rows], "o", color=_INK, label="estimate, 95% interval"
+    )
+    for name, row in zip(names, rows, strict=True):
+        if row["low"] is not None and row["high"] is not None:
+            axes.plot([name, name], [row["low"], row["high"]], color=_INK)
+    axes.axhline(result.objective, color=_BOUND, linestyle="--", label=f"expected {noun}")
+    _finish(axes, f"The {noun} of one scenario", "percentile", noun)
+
+
+def _finish(axes: Axes, title: str, across: str, up: str) -> None:
+    axes.set(title=title, xlabel=across, ylabel=up)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.grid(alpha=0.3)
+    axes.legend()

@@ -1,0 +1,108 @@
+"""What `solve` and `evaluate` return."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from lbmc.base.arrays import Decision
+from lbmc.base.statistics import CONFIDENCE
+from lbmc.model.costs import Costs
+from lbmc.model.problem import Detail, TwoStageBinaryProblem
+from lbmc.model.valuation import Valuation
+from lbmc.report.solutions import FORMAT_VERSION, write_result
+from lbmc.report.summary import summarise
+
+_JSON_KEYS = (
+    *("status", "objective", "first_stage_cost", "expected_recourse", "evaluation"),
+    *("half_width", "confidence", "scenarios", "lower_bound", "upper_bound", "gap", "sample_gap"),
+    *("maximize", "solution", "details", "percentiles", "method", "stop_reason", "seed"),
+    *("settings", "seconds", "history", "descents"),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A solution and what is known about it. Values are profits if `maximize`, else costs.
+
+    status: `optimal` (a closed gap), `feasible`, `infeasible` (proven) or `unknown`.
+    evaluation: whether `objective` is `exact` or `sampled`. An estimate from `scenarios` fresh
+        scenarios has the interval `objective ± half_width` at `confidence`.
+    lower_bound, upper_bound: the proven bound on the optimum: the first when minimising, the
+        second when maximising. `gap` is its distance from `objective`, as a fraction.
+    sample_gap: the gap proven for a sample, when the exact method had only a sample to solve.
+    solution, details: the problem's own form of `decision`, and its own figures.
+    percentiles: of the total in one scenario, each with an interval; from `evaluate`.
+    stop_reason: `finished`, `time limit`, `interrupted` or `error`.
+    history: `(seconds, objective)` at each gain. `descents` is the trace of the search.
+    """
+
+    status: str
+    objective: float | None = None
+    first_stage_cost: float | None = None
+    expected_recourse: float | None = None
+    evaluation: str | None = None
+    half_width: float | None = None
+    confidence: float | None = None
+    scenarios: int | None = None
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+    gap: float | None = None
+    sample_gap: float | None = None
+    maximize: bool = False
+    solution: Mapping[str, Any] | None = None
+    decision: Decision | None = field(default=None, repr=False)
+    percentiles: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
+    method: str | None = None
+    stop_reason: str = "finished"
+    seed: int = 0
+    settings: Mapping[str, Any] | None = field(default=None, repr=False)
+    seconds: float = 0.0
+    history: Sequence[tuple[float, float]] = field(default=(), repr=False)
+    descents: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
+    _details: Sequence[Detail] = field(default=(), repr=False)
+    _problem: TwoStageBinaryProblem | None = field(default=None, repr=False)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The problem's own figures on the solution."""
+        return {detail.key: detail.value for detail in self._details}
+
+    def summary(self) -> str:
+        """The result as a few lines of plain text."""
+        return summarise(self, self._details)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        return {"format_version": FORMAT_VERSION} | {key: getattr(self, key) for key in _JSON_KEYS}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.json` file, or one of the problem's own formats, by the path's ending."""
+        assert self._problem is not None
+        write_result(self._problem, self, Path(path))
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.png`, `.svg` or `.pdf` picture of the solution and the search's progress."""
+        from lbmc.report.plotting import plot_result, save_plot
+
+        assert self._problem is not None
+        problem = self._problem
+        save_plot(Path(path), lambda figure: plot_result(problem, self, figure))
+
+
+def value_fields(costs: Costs, x: Decision, valuation: Valuation) -> dict[str, Any]:
+    """The fields of a `Result` that describe a decision and its value."""
+    first_stage_cost = float(costs.problem.first_stage_cost(x))
+    objective = costs.sign * valuation.cost + 0.0
+    return {
+        "objective": objective,
+        "first_stage_cost": first_stage_cost,
+        "expected_recourse": objective - first_stage_cost,
+        "evaluation": "exact" if valuation.exact else "sampled",
+        "half_width": valuation.half_width,
+        "confidence": None if valuation.half_width is None else CONFIDENCE,
+        "scenarios": valuation.scenarios,
+        "solution": costs.problem.to_solution(x),
+        "decision": x,
+    }

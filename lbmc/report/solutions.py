@@ -1,0 +1,86 @@
+"""Solutions as users hand them in, and as files."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lbmc.base.arrays import Decision
+from lbmc.base.files import read_json, require_writable, write_atomically
+from lbmc.errors import InputError
+from lbmc.model.capabilities import SolutionFiles
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem, capability
+
+FORMAT_VERSION = 1
+"""Of the JSON that `solve` and `evaluate` write."""
+
+
+def decision_of(problem: TwoStageBinaryProblem, solution: Any) -> Decision:
+    """A feasible decision from a solution, a decision, a result, or the path of a file."""
+    if isinstance(solution, str | os.PathLike):
+        path = Path(solution)
+        stored = _read(problem, path)
+        try:
+            return decision_of(problem, stored)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    if isinstance(solution, Mapping):
+        x = problem.to_decision(solution)
+    else:
+        x = getattr(solution, "decision", solution)
+        if x is None:
+            raise InputError("the result holds no solution")
+        if np.shape(x) != (problem.variable_count,) or not np.isin(x, (0, 1)).all():
+            raise InputError(
+                f"a decision must be {problem.variable_count} zeros and ones; a solution is a "
+                "dict as in a result's `solution`"
+            )
+    x = np.asarray(x).astype(np.int64)
+    if (reason := problem.violation(x) or Costs(problem).violation(x)) is not None:
+        raise InputError(f"the solution is infeasible in the first stage: {reason}")
+    return x
+
+
+def require_solution_path(problem: TwoStageBinaryProblem, path: Path) -> None:
+    """Fail now if `write_result` would."""
+    own = capability(problem, SolutionFiles)
+    suffixes = [".json", *(() if own is None else own.solution_suffixes())]
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the file's name must end in one of {', '.join(suffixes)}")
+    require_writable(path)
+
+
+def write_result(problem: TwoStageBinaryProblem, result: Any, path: Path) -> None:
+    require_solution_path(problem, path)
+    suffix, own = path.suffix.lower(), capability(problem, SolutionFiles)
+    if suffix == ".json" or own is None:
+        write_atomically(path, to_json(result.to_dict()) + "\n")
+    elif result.decision is None:
+        raise InputError(f"{path}: there is no solution to write")
+    else:
+        write_atomically(path, own.format_solution(result.decision, result.objective, suffix))
+
+
+def to_json(content: Mapping[str, Any]) -> str:
+    """Strict JSON: what is infinite becomes null, and NumPy's types become Python's."""
+    lenient = json.dumps(content, default=lambda value: value.tolist())
+    return json.dumps(json.loads(lenient, parse_constant=lambda _: None))
+
+
+def _read(problem: TwoStageBinaryProblem, path: Path) -> Mapping[str, Any]:
+    if path.suffix.lower() != ".json" and (own := capability(problem, SolutionFiles)) is not None:
+        return own.read_solution(path)
+    stored = read_json(path)
+    if isinstance(stored, dict) and "format_version" in stored:
+        if stored["format_version"] != FORMAT_VERSION:
+            raise InputError(f"{path}: format version {stored['format_version']} is unknown")
+        stored = stored.get("solution")
+    elif isinstance(stored, dict):
+        stored = stored.get("solution", stored)
+    if not isinstance(stored, dict):
+        raise InputError(f"{path} holds no solution")
+    return stored

@@ -1,0 +1,75 @@
+"""A result in words. Every figure says whether it is exact, estimated or proven."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lbmc.model.problem import Detail
+from lbmc.report.text import number, table
+
+_FEW_SCENARIOS = 100
+_WHY_NONE = {
+    "finished": "each decision tried is infeasible in some scenario",
+    "time limit": "in the time allowed, no decision was shown to be feasible",
+    "interrupted": "the run was interrupted first",
+    "error": "the problem's code failed first",
+}
+
+
+def summarise(result: Any, details: Sequence[Detail]) -> str:
+    return table(_rows(result, details))
+
+
+def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
+    noun = "profit" if result.maximize else "cost"
+    if result.method is not None or result.status != "feasible":
+        yield "Status", _status(result)
+    if result.objective is not None:
+        yield f"Expected {noun}", _with_accuracy(result, result.objective)
+        yield "  first stage", number(result.first_stage_cost)
+        yield "  recourse", number(result.expected_recourse)
+    if result.method is not None and (result.scenarios or _FEW_SCENARIOS) < _FEW_SCENARIOS:
+        yield "Caution", "so few scenarios can miss a costly event; `evaluate` takes more"
+    for label, bound in (("Lower bound", result.lower_bound), ("Upper bound", result.upper_bound)):
+        if bound is not None:
+            gap = "" if result.gap is None else f"; gap {result.gap:.3%}"
+            yield label, f"{number(bound)} (proven{gap})"
+    if result.sample_gap is not None:
+        yield "Gap on one sample", f"{result.sample_gap:.3%} (no bound on the problem: see `saa`)"
+    for row in result.percentiles:
+        low, high = ("?" if end is None else number(end) for end in (row["low"], row["high"]))
+        text = f"{number(row['value'])} (estimated; 95% interval {low} to {high})"
+        yield f"{row['percent']}th percentile", text
+    labelled = [detail for detail in details if detail.label]
+    if result.solution is not None and not any(d.key in result.solution for d in labelled):
+        for key, value in result.solution.items():
+            items = value if isinstance(value, list | tuple) else [value]
+            yield key.replace("_", " ").capitalize(), " ".join(map(str, items))
+    for detail in labelled:
+        yield detail.label, detail.text or str(detail.value)
+    if result.method is not None:
+        count = len(result.descents)
+        descents = f"{count} descent{'s' * (count != 1)}"
+        yield "Time", f"{result.seconds:.1f} s, {descents} ({result.stop_reason})"
+
+
+def _status(result: Any) -> str:
+    if result.status == "optimal":
+        return "optimal: the gap is closed"
+    if result.status == "unknown":
+        return f"no feasible solution found: {_WHY_NONE[result.stop_reason]}"
+    if result.status == "infeasible":
+        return "infeasible: proven" if result.method else "infeasible in some scenario"
+    if result.gap is None:
+        return "feasible: not proven optimal"
+    return f"feasible: proven to be within {result.gap:.3%} of optimal"
+
+
+def _with_accuracy(result: Any, value: float) -> str:
+    if result.evaluation == "exact":
+        return f"{number(value)} (exact)"
+    if result.half_width is None:
+        return f"{number(value)} (on the search's own samples, so likely too good)"
+    return (
+        f"{number(value)} ± {number(result.half_width)} "
+        f"(estimated; {result.confidence:.0%} interval from {result.scenarios} scenarios)"
+    )

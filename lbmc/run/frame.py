@@ -1,0 +1,122 @@
+"""The frame around every long run: its clock, workers, checkpoint, and how it ends early."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lbmc.base import signals
+from lbmc.base.budget import Budget, spending
+from lbmc.base.validation import require_count, require_positive
+from lbmc.errors import InputError, Interrupted, OutOfTime, PluginError
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.run.checkpoint import Checkpoint, Kind
+from lbmc.run.fingerprint import fingerprint
+from lbmc.run.progress import Progress, ProgressCallback
+from lbmc.run.workers import Workers, open_workers
+
+T = TypeVar("T")
+
+
+@dataclass
+class Run:
+    """`budget` is the time limit of the whole run."""
+
+    problem: TwoStageBinaryProblem
+    seed: int
+    budget: Budget
+    workers: Workers
+    checkpoint: Checkpoint
+    progress: ProgressCallback | None
+    failure: Exception | None = None
+
+    def seconds(self) -> float:
+        return self.checkpoint.seconds()
+
+    def report(self, stage: str, objective: float | None = None) -> None:
+        if self.progress is not None:
+            self.progress(Progress(seconds=self.seconds(), stage=stage, objective=objective))
+
+    @contextmanager
+    def keeping_the_best(self) -> Iterator[None]:
+        """Leave the block quietly if time runs out or the plug-in raises; `finish` tells."""
+        try:
+            with suppress(OutOfTime):
+                yield
+        except InputError:
+            raise
+        except Exception as error:
+            self.failure = self.failure or error
+
+    def finish(self, result: T) -> T:
+        """Return the result, or raise with it if the run did not end by itself."""
+        if isinstance(failure := self.failure, PluginError):
+            raise PluginError(*failure.args, result=result).with_traceback(
+                failure.__traceback__
+            ) from failure.__cause__
+        if failure is not None:
+            raise PluginError(f"{type(failure).__name__}: {failure}", result=result) from failure
+        if signals.stop_requested():
+            raise Interrupted(result=result)
+        return result
+
+    def stop_reason(self, *, timed_out: bool) -> str:
+        if self.failure is not None:
+            return "error"
+        if signals.stop_requested():
+            return "interrupted"
+        return "time limit" if timed_out else "finished"
+
+    def remember(self, key: str, step: Callable[[], T]) -> T:
+        """`step()`, which a resumed run takes from the checkpoint unless it was cut short."""
+
+        def write(answer: T) -> T | None:
+            return None if self.failure or signals.stop_requested() else answer
+
+        return self.checkpoint.recall(key, step, Kind(write=write))
+
+
+@contextmanager
+def open_run(
+    problem: TwoStageBinaryProblem,
+    settings: Mapping[str, Any],
+    *,
+    seed: int,
+    time_limit: float | None,
+    workers: int | None,
+    executor: Executor | None,
+    checkpoint: str | os.PathLike[str] | None,
+    progress: ProgressCallback | None,
+) -> Iterator[Run]:
+    """`settings`, with the seed, is what a checkpoint must have been made with."""
+    require_problem(problem)
+    require_count("seed", seed, 0)
+    require_count("workers", workers)
+    require_positive("time_limit", time_limit)
+    path = None if checkpoint is None else Path(checkpoint)
+    with signals.listening():
+        try:
+            with spending(Budget()), signals.abandonable():
+                problem.prepare()
+                problem.variable_count  # noqa: B018 (compiles the first stage, off the clock)
+                instance = "" if path is None else fingerprint(problem)
+        except OutOfTime:
+            raise Interrupted from None
+        journal = Checkpoint(path, instance, {**settings, "seed": int(seed)})
+        budget = Budget(None if time_limit is None else time_limit - journal.earlier_seconds)
+        with open_workers(problem, workers, executor) as opened:
+            try:
+                yield Run(problem, seed, budget, opened, journal, progress)
+            finally:
+                journal.save()
+
+
+def require_problem(problem: Any) -> None:
+    if not isinstance(problem, TwoStageBinaryProblem):
+        raise InputError(f"expected an instance of a TwoStageBinaryProblem, not {problem!r}")
+    for name, value in vars(problem).items():
+        if callable(getattr(TwoStageBinaryProblem, name, None)) and not callable(value):
+            raise InputError(f"self.{name} hides the method {name}(): give it another name")

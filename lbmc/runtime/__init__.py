@@ -1,1 +1,0 @@
-"""Time, signals, seeds, workers and checkpoints: what every long run needs."""

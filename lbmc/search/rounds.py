@@ -1,0 +1,100 @@
+"""Runs the search's rounds: on the run's workers, in its checkpoint, and within its time."""
+
+from collections.abc import Iterator
+
+from lbmc.base.budget import share, spending, while_time_lasts
+from lbmc.run.checkpoint import Kind
+from lbmc.search.adaptation import Adaptation
+from lbmc.search.findings import Findings
+from lbmc.search.multi_descent import Memory, multi_descent
+from lbmc.search.phase import PhaseTask, run_phase
+from lbmc.search.ranking import is_gain
+from lbmc.search.records import PhaseRecord, Round
+from lbmc.search.settings import Plan
+from lbmc.search.stopping import MetaPhases, rules_of
+
+_SHARE_BEFORE_RANKING = 0.8
+"""Of the time left, what a round may use when its candidates must then be ranked."""
+
+_MEMORY = 500
+"""The neighbourhoods, and the exclusions, that an adaptive search keeps: each costs every phase."""
+
+_PHASES = Kind(write=PhaseRecord.to_json, read=PhaseRecord.from_json)
+
+
+class Search:
+    def __init__(self, plan: Plan, findings: Findings) -> None:
+        self._run, self._plan, self._findings = findings.run, plan, findings
+        self._ranking = findings.ranking
+        self._adaptation = Adaptation(findings.run.problem, plan)
+        self._memory = Memory()
+        self._phases = 0
+
+    def run(self) -> None:
+        multi_descent(self._memory, self._round, rules_of(self._plan))
+
+    def retry_on_larger_samples(self) -> None:
+        """One more round, after every candidate has proved infeasible."""
+        self._adaptation.after_infeasible()
+        self._memory.explored.clear()
+        multi_descent(self._memory, self._round, [MetaPhases(1)])
+
+    def _round(self, memory: Memory) -> Round:
+        before, tasks = self._ranking.best(), self._tasks(memory)
+        with spending(share(_SHARE_BEFORE_RANKING if self._plan.is_sampled else 1.0)):
+            records = self._records(tasks)
+        self._phases += len(tasks)
+        for record in records.values():
+            self._findings.add_phase(record)
+        with while_time_lasts():
+            self._ranking.rank_waiting()
+
+        best = self._ranking.best()
+        gained = best is not None and (before is None or is_gain(best.cost, before.cost))
+        by_revisit = best is not None and any(
+            tasks[place].start is not None and best.ones in (c.ones for c in record.candidates)
+            for place, record in records.items()
+        )
+        done = Round(len(tasks), list(records.values()), gained)
+        self._adaptation.learn(done, by_revisit=by_revisit)
+        if best is None:
+            self._adaptation.after_infeasible()
+        return done
+
+    def _tasks(self, memory: Memory) -> list[PhaseTask]:
+        size = self._adaptation.round_size
+        if self._plan.meta_phases is not None:
+            size = max(min(size, self._plan.meta_phases - self._phases), 1)
+        best = self._ranking.best()
+        revisits = 0 if best is None else self._adaptation.revisits(size)
+        recent = slice(-_MEMORY if self._plan.adaptive else 0, None)
+        explored, excluded = tuple(memory.explored)[recent], tuple(memory.excluded)[recent]
+        return [
+            PhaseTask(
+                plan=self._plan,
+                seed=self._run.seed,
+                index=self._phases + position,
+                kappa=self._adaptation.kappa,
+                scenarios=self._adaptation.scenarios,
+                start=best.ones if best is not None and position < revisits else None,
+                perturbed=position > revisits,
+                explored=() if position < revisits else explored,
+                excluded=excluded,
+            )
+            for position in range(size)
+        ]
+
+    def _records(self, tasks: list[PhaseTask]) -> dict[int, PhaseRecord]:
+        """The phases that there was time for, by their place in the round."""
+
+        def work(missing: list[int]) -> Iterator[tuple[int, PhaseRecord]]:
+            return self._run.workers.run(run_phase, [tasks[place] for place in missing])
+
+        keys, records = [f"phase {task.index}" for task in tasks], {}
+        for place, record in self._run.checkpoint.recall_all(keys, work, _PHASES):
+            records[place] = record
+            self._ranking.add(record.candidates)
+            if record.failure is not None:
+                raise record.failure.error
+            self._findings.report(f"meta phase {self._phases + len(records)}")
+        return dict(sorted(records.items()))

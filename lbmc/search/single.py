@@ -1,0 +1,52 @@
+"""Solves single subproblems in the calling process, and keeps their outcomes in the checkpoint."""
+
+import hashlib
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+from lbmc.base.arrays import decision_from, ones_of
+from lbmc.base.budget import active_budget, out_of_time, spending
+from lbmc.model.subproblem import Outcome, Subproblem, best_of_both
+from lbmc.run.checkpoint import Kind
+from lbmc.run.frame import Run
+from lbmc.solvers.choice import SubproblemSolver
+
+
+def solve_once(
+    run: Run, solver: SubproblemSolver, subproblem: Subproblem, seconds: float | None = None
+) -> Outcome:
+    """Solve for at most `seconds`. A stored outcome that a run's end cut short gets another go."""
+
+    def solve() -> Outcome:
+        if out_of_time():
+            return Outcome()
+        run.checkpoint.save()
+        with spending(active_budget().at_most(seconds)):
+            return solver.solve(subproblem)
+
+    # By its region, so that a resumed run that goes another way inherits no foreign proof.
+    region = repr((subproblem.within, subproblem.outside)).encode()
+    key = f"subproblem {hashlib.sha256(region).hexdigest()[:24]}"
+    read = partial(_read, size=run.problem.variable_count)
+    kind = Kind(write=_write, read=read, again=itemgetter("cut_short"), merge=best_of_both)
+    return run.checkpoint.recall(key, solve, kind)
+
+
+def _write(outcome: Outcome) -> dict[str, Any]:
+    return {
+        "decision": None if outcome.decision is None else ones_of(outcome.decision),
+        "objective": outcome.objective,
+        "bound": outcome.bound,
+        "complete": bool(outcome.complete),
+        "cut_short": not outcome.complete and active_budget().remaining() < 0.1,
+    }
+
+
+def _read(stored: Any, size: int) -> Outcome:
+    return Outcome(
+        decision=None if stored["decision"] is None else decision_from(stored["decision"], size),
+        objective=stored["objective"],
+        bound=stored["bound"],
+        complete=stored["complete"],
+    )

@@ -1,0 +1,56 @@
+"""When a search stops by itself. Each rule is shown every round."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from lbmc.search.records import Round
+from lbmc.search.settings import Plan
+
+
+class StoppingRule(Protocol):
+    def holds_after(self, done: Round) -> bool: ...
+
+
+@dataclass
+class MetaPhases:
+    """After so many meta phases."""
+
+    left: int
+
+    def holds_after(self, done: Round) -> bool:
+        self.left -= done.size
+        return self.left <= 0
+
+
+@dataclass
+class Patience:
+    """After so many meta phases in a row without a gain."""
+
+    limit: int
+    count: int = 0
+
+    def holds_after(self, done: Round) -> bool:
+        self.count = 0 if done.gained else self.count + done.size
+        return self.count >= self.limit
+
+
+@dataclass
+class Sweeps:
+    """Once no start has been left so many times since the last gain."""
+
+    limit: int
+    count: int = 0
+
+    def holds_after(self, done: Round) -> bool:
+        self.count = (0 if done.gained else self.count) + done.exhausted
+        return self.count >= self.limit
+
+
+def rules_of(plan: Plan) -> list[StoppingRule]:
+    # On samples, one sweep of the whole first stage may have been misled by noise.
+    rules: list[StoppingRule] = [Sweeps(2 if plan.is_sampled else 1)]
+    if plan.meta_phases is not None:
+        rules.append(MetaPhases(plan.meta_phases))
+    if plan.patience is not None:
+        rules.append(Patience(plan.patience))
+    return rules

@@ -1,0 +1,46 @@
+"""What branch and cut may ask about recourse, in costs, for one set of scenarios."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.errors import PluginError
+from lbmc.model.capabilities import OptimalityCuts
+from lbmc.model.costs import Costs
+from lbmc.model.inequalities import Constraint, Cut
+from lbmc.model.problem import capability
+
+
+class Oracle:
+    """Answers through the problem's capabilities. A subclass may know cheaper ways."""
+
+    def __init__(self, costs: Costs, scenarios: Scenarios | None) -> None:
+        self.costs = costs
+        self.scenarios = scenarios
+        self._cutter = capability(costs.problem, OptimalityCuts)
+
+    def floor(self) -> float:
+        """A lower bound on the mean recourse of every feasible decision."""
+        return self.costs.recourse_bound(self.scenarios)
+
+    def cuts(self, point: Floats, theta: float, depth: int | None) -> Iterator[Cut | Constraint]:
+        """Cuts in costs. `depth` is that of a fractional point's node, and None for a decision."""
+        cutter, sign = self._cutter, self.costs.sign
+        if cutter is None:
+            return
+        for cut in cutter.optimality_cuts(point, self.scenarios):
+            if isinstance(cut, Cut):
+                yield Cut(cut.indices, sign * np.asarray(cut.coefficients), sign * cut.constant)
+            elif isinstance(cut, Constraint):
+                yield cut
+            else:
+                raise PluginError(f"optimality_cuts() must give Cut or Constraint, not {cut!r}")
+
+    def relaxed(self, x: Decision) -> float:
+        """A cheap lower bound on the mean recourse of `x`."""
+        return self.costs.relaxed_recourse(x, self.scenarios)
+
+    def value(self, x: Decision, cutoff: float) -> tuple[float, bool]:
+        """The mean recourse of `x` and True, or a lower bound above `cutoff` and False."""
+        return self.costs.mean_recourse(x, self.scenarios), True

@@ -1,0 +1,72 @@
+"""A store of inequalities that finds the violated ones in one product."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from lbmc.base.arrays import Floats
+from lbmc.model.inequalities import Constraint
+
+TOLERANCE = 1e-6
+"""SCIP's own: a row holds if it is violated by less than this, relative to its side."""
+
+_ROWS_A_ROUND = 30
+_LOOSE_ROWS = 16
+
+
+def is_violated(row: Constraint, point: Floats, tolerance: float = TOLERANCE) -> bool:
+    return row.violation(point) > tolerance * _scale(row)
+
+
+def _scale(row: Constraint) -> float:
+    return max([1.0, *(abs(side) for side in (row.lower, row.upper) if np.isfinite(side))])
+
+
+class Pool:
+    """SCIP drops slack rows from its LP; they come back from here when they are violated."""
+
+    def __init__(self, width: int) -> None:
+        self._rows: list[Constraint] = []
+        self._known: set[bytes] = set()
+        self._matrix = csr_array((0, width))
+        self._sides = np.empty((0, 3))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Constraint]:
+        return iter(self._rows)
+
+    def add(self, rows: Iterable[Constraint]) -> None:
+        for row in rows:
+            terms = (np.asarray(row.indices).tobytes(), np.asarray(row.coefficients).tobytes())
+            key = hashlib.blake2b(repr((row.lower, row.upper)).encode() + b"".join(terms)).digest()
+            if key not in self._known:
+                self._known.add(key)
+                self._rows.append(row)
+
+    def violated(self, point: Floats, tolerance: float = TOLERANCE) -> list[Constraint]:
+        """The rows that `point` violates most."""
+        if len(self._rows) - len(self._sides) > _LOOSE_ROWS:
+            self._pack()
+        activity = self._matrix @ point
+        lower, upper, scale = self._sides.T
+        excess = np.maximum(lower - activity, activity - upper) / scale
+        found = np.flatnonzero(excess > tolerance)
+        worst = found[np.argsort(-excess[found], kind="stable")[:_ROWS_A_ROUND]]
+        loose = self._rows[len(self._sides) :]
+        return [self._rows[index] for index in worst] + [
+            row for row in loose if is_violated(row, point, tolerance)
+        ]
+
+    def _pack(self) -> None:
+        loose = self._rows[len(self._sides) :]
+        indices = [np.asarray(row.indices) for row in loose]
+        starts = np.cumsum([0, *map(len, indices)])
+        values = np.concatenate([np.asarray(row.coefficients) for row in loose])
+        shape = (len(loose), self._matrix.shape[1])
+        block = csr_array((values, np.concatenate(indices), starts), shape=shape)
+        self._matrix = vstack([self._matrix, block], format="csr")
+        self._sides = np.vstack([self._sides, [(r.lower, r.upper, _scale(r)) for r in loose]])

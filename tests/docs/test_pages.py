@@ -1,0 +1,115 @@
+"""Runs the `sh` and `python` blocks of the pages that have no test of their own."""
+
+import itertools
+import re
+import shlex
+import shutil
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import lbmc
+from commands import EXAMPLES, run
+
+ROOT = EXAMPLES.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
+
+
+def blocks(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.fixture
+def in_a_clone(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.usefixtures("in_a_clone")
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/confidence-intervals.md", "docs/linear.md", "docs/long-runs.md"]
+)
+def test_the_commands_run(page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    assert lines
+    for words in map(shlex.split, lines):
+        at = words.index("lbmc")
+        if not at or MPIEXEC:
+            launcher = (MPIEXEC, *words[1:at]) if at else ()
+            code, _, errors = run(*words[at + 1 :], launcher=launcher)
+            assert code == 0, errors
+
+
+def names_after(page):
+    (code,) = blocks(page, "python")
+    names = {"__name__": "__main__"}
+    exec(code, names)
+    return names
+
+
+@pytest.mark.usefixtures("in_a_clone")
+def test_the_readmes_plugin_finds_the_optimum_of_its_closed_form():
+    names = names_after("README.md")
+    sizes, result = names["Overbooking"].sizes, names["result"]
+
+    def profit(x):
+        guests = np.arange(sizes @ x + 1)
+        return sizes @ x - 3 * binom.pmf(guests, sizes @ x, 0.8) @ np.maximum(guests - 40, 0)
+
+    optimum = max(map(profit, itertools.product((0, 1), repeat=len(sizes))))
+    assert profit(result.decision) == pytest.approx(optimum, rel=2e-3)
+    assert abs(result.objective - profit(result.decision)) < 2 * result.half_width
+
+
+@pytest.mark.usefixtures("in_a_clone")
+@pytest.mark.parametrize(
+    ("page", "name"), [("docs/api.md", "result"), ("docs/long-runs.md", "shared")]
+)
+def test_the_python_finds_the_route_that_branch_and_cut_proves(page, name):
+    names = names_after(page)
+    settings = lbmc.SearchSettings(solver="branch-and-cut", meta_phases=1)
+    proof = lbmc.solve(names["problem"], method="exact", settings=settings, workers=1)
+    assert (proof.status, proof.objective) == ("optimal", pytest.approx(names[name].objective))
+
+
+@pytest.mark.usefixtures("in_a_clone")
+@pytest.mark.parametrize(
+    ("page", "block", "command"),
+    [
+        ("README.md", 0, "solve svrpsd examples/instances/n61.vrp"),
+        ("docs/routing.md", 1, "solve svrpsd examples/instances/customers.csv --capacity 100"),
+        (
+            "docs/confidence-intervals.md",
+            0,
+            "saa examples/tutorial/facilities.py:Facilities --batches 5 --scenarios 40",
+        ),
+    ],
+)
+def test_the_output_shown_is_the_real_one(page, block, command):
+    def untimed(text):
+        return [line for line in text.splitlines() if not line.startswith("Time ")]
+
+    assert f"lbmc {command}" in (ROOT / page).read_text(encoding="utf-8")
+    assert untimed(blocks(page, "text")[block]) == untimed(run(*command.split())[1])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
+        file, _, anchor = target.partition("#")
+        path = Path(page.parent / file if file else page)
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_every_option_of_solve_is_in_the_reference():
+    reference = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+    flags = set(re.findall(r"--[a-z-]+", run("solve", "--help")[1])) - {"--help"}
+    assert flags <= set(re.findall(r"--[a-z-]+", reference))
