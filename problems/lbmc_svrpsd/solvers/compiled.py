@@ -1,11 +1,11 @@
-"""How kernels are compiled, and their random numbers.
+"""How kernels are compiled, their records, and their random numbers.
 
 Kernels allocate nothing: their callers own every array. Each call does a bounded slice of work,
 so that Python can look at the budget in between.
 """
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numba
 import numpy as np
@@ -14,6 +14,11 @@ from numpy.typing import NDArray
 P = ParamSpec("P")
 R = TypeVar("R")
 RandomState = NDArray[np.uint64]
+
+Record: TypeAlias = Any
+"""Named numbers that a kernel can change in place, which a tuple's are not."""
+
+Records: TypeAlias = NDArray[Any]
 
 # Without Numba's reference counting, reading an array out of a tuple costs nothing.
 # Reassociation lets sums over scenarios use SIMD; infinities keep their meaning.
@@ -33,6 +38,22 @@ def subroutine(function: Callable[P, R]) -> Callable[P, R]:
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """A kernel for the innermost loops, where copying its arguments would take most of the time."""
     return numba.njit(cache=True, forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def macro(function: Callable[P, R]) -> Callable[P, R]:
+    """A named step of a kernel, pasted into its caller before either is compiled.
+
+    A subroutine would compile all that it calls once more, and have its arguments copied.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def record_type(**fields: type) -> np.dtype[Any]:
+    return np.dtype((np.record, list(fields.items())), align=True)
+
+
+def record(dtype: np.dtype[Any], **values: float) -> Record:
+    return np.array([tuple(values[name] for name in dtype.names or ())], dtype=dtype)[0]
 
 
 def random_state(rng: np.random.Generator) -> RandomState:

@@ -62,7 +62,7 @@ def test_the_shortcuts_on_long_pieces_change_no_cost(kind, fill):
     problem, scenarios = random_case(1, 40, kind, fill)
     model, rng = load_model(problem.instance, scenarios), np.random.default_rng(0)
     tour = make_tour(model, rng.permutation(39) + 1)
-    probe = numba.njit(lambda *arguments: recourse_of_four(*arguments))
+    probe = numba.njit(recourse_of_four.py_func)
     shared = (model, tour, make_pieces(model, 41), least_trips(model, tour))
     drawn = [np.sort(rng.choice(40, 4, replace=False)) for _ in range(400)]
     for cuts in sorted(drawn, key=lambda cuts: (cuts[0], cuts[3])):
