@@ -9,7 +9,7 @@ from lbmc import Budget
 from lbmc_svrpsd.arrays import Floats, Ints, Route
 from lbmc_svrpsd.instance import Instance
 from lbmc_svrpsd.solvers.annealing import anneal
-from lbmc_svrpsd.solvers.lin_kernighan import chained_lin_kernighan
+from lbmc_svrpsd.solvers.chained_lin_kernighan import chained_lin_kernighan
 from lbmc_svrpsd.solvers.loads import LoadModel, travel_only, work_per_stop
 from lbmc_svrpsd.solvers.neighbourhood import adjacency, route_distance
 

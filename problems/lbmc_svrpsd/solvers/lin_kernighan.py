@@ -1,270 +1,215 @@
-"""Chained Lin–Kernighan: kicks and deep edge exchanges, kept if travel plus recourse falls."""
+"""Lin–Kernighan local search: variable-depth moves, kept if travel plus recourse falls.
+
+A move removes a tour edge (t1, t2). Each level then adds an edge (t2, t3) to a near neighbour and
+removes (t3, t4), by one flip; t4 is the next level's t2. Adding (t4, t1) closes the tour at any
+level. The *gain* is the length removed less the length added, and the *gain criterion* lets a move
+go on only while that is positive. It is closed at the level where it gains most.
+
+Gains count travel alone, as recourse depends on the whole order. Recourse is costed once for each
+move, which is undone if recourse rose by as much as travel fell. Nothing here is a bound.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lbmc import Budget
-from lbmc_svrpsd.arrays import Floats, Ints, Route
-from lbmc_svrpsd.solvers.compiled import (
-    RandomState,
-    below,
-    kernel,
-    random_state,
-    subroutine,
-    uniform,
+from lbmc_svrpsd.arrays import Floats, Ints
+from lbmc_svrpsd.solvers.array_tour import (
+    MOST_FLIPS,
+    ArrayTour,
+    flip,
+    make_array_tour,
+    node_after,
+    undo_flips,
+    wrapped,
 )
-from lbmc_svrpsd.solvers.loads import LoadModel, cycle_recourse, work_per_stop
+from lbmc_svrpsd.solvers.compiled import Record, Records, macro, record, record_type, subroutine
+from lbmc_svrpsd.solvers.loads import LoadModel, cycle_recourse
+
+LEAST_GAIN = 1e-9
 
 _BREADTH = np.array([5, 3, 2] + [1] * 17)
+"""How many choices of t3 backtracking tries at each level."""
+
 _DEPTH = len(_BREADTH)
-_CANDIDATES = 10
-_WALK_STEPS = 6
-_GAIN = 1e-9
-_FLIPS, _QUEUED = range(2)
-_TRAVEL, _RECOURSE, _BEST = range(3)
+
+_LEVEL = record_type(t2=int, t3=int, t4=int, gain=float, tries=int, tried_ranks=int)
+"""`gain` is that before (t2, t3) is added. `tried_ranks` has a bit for each neighbour of t2."""
+
+_STATUS = record_type(travel=float, recourse=float, active_count=int)
 
 
-class _Search(NamedTuple):
-    """A cycle with its inverse, and the scratch space of a search on it.
+class Search(NamedTuple):
+    """A tour, its costs in `status`, and the `levels` of the move being built.
 
-    `flips` journals each reversal as (first place, length), so that any can be undone. `queue`
-    holds the nodes still worth starting from. `chain[level]` is the move's t2, t3 and t4, the
-    neighbours tried and their number; `gains[level]` is the gain before that move.
+    `active` stacks the `status.active_count` nodes whose don't-look bit is off. A node's bit is
+    set once it has been tried as t1, and cleared when one of its edges changes.
     """
 
-    cycle: Ints
-    place: Ints
-    best: Ints
-    flips: Ints
-    queue: Ints
-    queued: Ints
-    counts: Ints
-    costs: Floats
-    chain: Ints
-    gains: Floats
-    cuts: Ints
-    load: Floats
+    tour: ArrayTour
+    status: Record
+    levels: Records
+    dont_look: Ints
+    active: Ints
+    spare_load: Floats
 
 
-def chained_lin_kernighan(
-    model: LoadModel,
-    distances: Floats,
-    neighbours: Ints,
-    route: Route,
-    *,
-    focus: Ints,
-    temperature: float,
-    kicks: int,
-    rng: np.random.Generator,
-    budget: Budget,
-) -> Route:
-    """The best route met, in no particular direction. Kicks are centred on nodes in `focus`."""
-    cycle = np.concatenate(([0], route)).astype(np.int64)
+def make_search(
+    model: LoadModel, distances: Floats, cycle: Ints, rng: np.random.Generator
+) -> Search:
+    """All nodes start active, in random order. `cycle` begins with the depot."""
     size, load = len(cycle), model.total.copy()
     travel = distances[cycle, np.roll(cycle, 1)].sum()
     recourse = cycle_recourse(model, cycle, 0, load, math.inf)
-    search = _Search(
-        cycle=cycle,
-        place=np.argsort(cycle),
-        best=cycle.copy(),
-        flips=np.zeros((10_000, 2), dtype=np.int64),
-        queue=rng.permutation(size),
-        queued=np.ones(size, dtype=np.int64),
-        counts=np.array([0, size]),
-        costs=np.array([travel, recourse, travel + recourse]),
-        chain=np.zeros((_DEPTH + 1, 5), dtype=np.int64),
-        gains=np.zeros(_DEPTH + 1),
-        cuts=np.zeros(4, dtype=np.int64),
-        load=load,
+    return Search(
+        tour=make_array_tour(cycle),
+        status=record(_STATUS, travel=travel, recourse=recourse, active_count=size),
+        levels=np.zeros(_DEPTH + 1, dtype=_LEVEL),
+        dont_look=np.zeros(size, dtype=np.int64),
+        active=rng.permutation(size),
+        spare_load=load,
     )
-    neighbours, state = neighbours[:, :_CANDIDATES].copy(), random_state(rng)
-    per_slice = int(100_000 / max(size, 200) / work_per_stop(model)) + 1
-    # The first descent is sliced too, and runs even out of time: an unpolished tour is no answer.
-    while search.counts[_QUEUED] and not (budget.expired() and model.total.any()):
-        _run(model, distances, neighbours, search, focus, 0.0, 0, 10 * per_slice, state)
-    while kicks > 0 and size >= 8 and not budget.expired():
-        now = min(kicks, per_slice)
-        _run(model, distances, neighbours, search, focus, temperature, now, 0, state)
-        kicks -= now
-    return np.roll(search.best, -int(np.argmin(search.best)))[1:]
 
 
-@kernel
-def _run(
-    model: LoadModel,
-    distances: Floats,
-    neighbours: Ints,
-    search: _Search,
-    focus: Ints,
-    temperature: float,
-    kicks: int,
-    starts: int,
-    state: RandomState,
+@macro
+def descend(
+    model: LoadModel, distances: Floats, neighbours: Ints, search: Search, starts: int
 ) -> None:
-    """With no kicks, descend from `starts` queued nodes."""
-    costs, counts = search.costs, search.counts
-    for _ in range(max(kicks, 1)):
-        travel, recourse = costs[_TRAVEL], costs[_RECOURSE]
-        counts[_FLIPS] = 0
-        if kicks:
-            _kick(distances, neighbours, search, focus[below(state, len(focus))], state)
-            depot = search.place[0]
-            costs[_RECOURSE] = cycle_recourse(model, search.cycle, depot, search.load, math.inf)
-            starts = len(search.flips)
-        while starts and counts[_QUEUED] and counts[_FLIPS] < len(search.flips) - _DEPTH:
-            starts -= 1
-            counts[_QUEUED] -= 1
-            node = search.queue[counts[_QUEUED]]
-            search.queued[node] = 0
-            for forwards in range(2):
-                if _improve_from(model, distances, neighbours, search, node, forwards):
-                    break
-        cost = costs[_TRAVEL] + costs[_RECOURSE]
-        if cost < costs[_BEST] - _GAIN:
-            costs[_BEST] = cost
-            for place in range(len(search.cycle)):
-                search.best[place] = search.cycle[place]
-        elif cost > travel + recourse - temperature * math.log(uniform(state)) + _GAIN:
-            _undo(search, counts[_FLIPS])
-            costs[_TRAVEL], costs[_RECOURSE] = travel, recourse
+    """Try up to `starts` active nodes as t1, while the journal has room for a move."""
+    tour, status = search.tour, search.status
+    while starts and status.active_count and tour.journal.length < MOST_FLIPS - _DEPTH:
+        starts -= 1
+        status.active_count -= 1
+        t1 = search.active[status.active_count]
+        search.dont_look[t1] = 1
+        for steps in (len(tour.cycle) - 1, 1):
+            t2 = node_after(tour, t1, steps)
+            depth, gain = _make_move(distances, neighbours, tour, search.levels, t1, t2)
+            if depth and _keep_or_undo(model, search, t1, depth, gain):
+                break
 
 
 @subroutine
-def _improve_from(
-    model: LoadModel, distances: Floats, neighbours: Ints, search: _Search, t1: int, forwards: int
-) -> bool:
-    """One variable-depth search that begins by cutting an edge at t1."""
-    cycle, place, chain, gains = search.cycle, search.place, search.chain, search.gains
-    size = len(cycle)
-    chain[0, 0] = cycle[_shifted(place[t1], 1 if forwards else size - 1, size)]
-    chain[0, 3] = chain[0, 4] = 0
-    gains[0] = distances[t1, chain[0, 0]]
-    level, best_level, best_gain = 0, 0, _GAIN * (1.0 + gains[0])
+def activate(search: Search, node: int) -> None:
+    """Clear a node's don't-look bit."""
+    if search.dont_look[node]:
+        search.dont_look[node] = 0
+        search.active[search.status.active_count] = node
+        search.status.active_count += 1
+
+
+@subroutine
+def _make_move(
+    distances: Floats, neighbours: Ints, tour: ArrayTour, levels: Records, t1: int, t2: int
+) -> tuple[int, float]:
+    """Make a move that removes (t1, t2). Returns its depth, 0 if none gains, and its gain."""
+    flips_before = tour.journal.length
+    _begin_level(levels[0], t2, distances[t1, t2])
+    depth, best_depth, best_gain = 0, 0, LEAST_GAIN * (1.0 + distances[t1, t2])
     while True:
-        t2 = chain[level, 0]
-        ahead = cycle[_shifted(place[t1], 1, size)] == t2
-        back = size - 1 if ahead else 1
-        choice, best_score = -1, -math.inf
-        if level < _DEPTH and chain[level, 4] < _BREADTH[level]:
-            for rank in range(neighbours.shape[1]):
-                t3 = neighbours[t2, rank]
-                if gains[level] - distances[t2, t3] <= (best_gain if best_level else 0.0):
-                    break
-                t4 = cycle[_shifted(place[t3], back, size)]
-                score = distances[t3, t4] - distances[t2, t3]
-                if t3 == t1 or t4 == t2 or score <= best_score or chain[level, 3] >> rank & 1:
-                    continue
-                for earlier in range(level):  # an edge that this chain added stays
-                    if chain[earlier, 0] + chain[earlier, 1] == t3 + t4 and (
-                        chain[earlier, 0] == t3 or chain[earlier, 0] == t4
-                    ):
-                        break
-                else:
-                    choice, best_score = rank, score
-        if choice < 0:
-            if best_level or level == 0:
-                break
-            level -= 1
-            _undo(search, 1)
+        gain_to_beat = best_gain if best_depth else 0.0
+        if _choose_exchange(distances, neighbours, tour, levels, depth, t1, gain_to_beat):
+            level = levels[depth]
+            _flip_exchange(tour, t1, level.t2, level.t4)
+            gain = level.gain + _added_gain(distances, level.t2, level.t3, level.t4)
+            depth += 1
+            _begin_level(levels[depth], level.t4, gain)
+            closed_gain = gain - distances[level.t4, t1]
+            if closed_gain > best_gain:
+                best_depth, best_gain = depth, closed_gain
+        elif depth and not best_depth:  # backtrack, but only until some level gains
+            depth -= 1
+            undo_flips(tour, flips_before + depth)
+        else:
+            break
+    undo_flips(tour, flips_before + best_depth)
+    return best_depth, best_gain
+
+
+@subroutine
+def _begin_level(level: Record, t2: int, gain: float) -> None:
+    level.t2, level.gain, level.tries, level.tried_ranks = t2, gain, 0, 0
+
+
+@macro
+def _choose_exchange(
+    distances: Floats,
+    neighbours: Ints,
+    tour: ArrayTour,
+    levels: Records,
+    depth: int,
+    t1: int,
+    gain_to_beat: float,
+) -> bool:
+    """Give a level the untried t3 and t4 that add most gain; False if there are none."""
+    level = levels[depth]
+    if depth == _DEPTH or level.tries >= _BREADTH[depth]:
+        return False
+    t2 = level.t2
+    # Only the t4 that is to t3 as t1 is to t2 lets the tour be closed.
+    to_t4 = len(tour.cycle) - 1 if node_after(tour, t1, 1) == t2 else 1
+    best_rank, most_added = -1, -math.inf
+    for rank in range(neighbours.shape[1]):
+        t3 = neighbours[t2, rank]
+        if level.gain - distances[t2, t3] <= gain_to_beat:  # the gain criterion
+            break
+        t4 = node_after(tour, t3, to_t4)
+        added = _added_gain(distances, t2, t3, t4)
+        if t3 == t1 or t4 == t2 or added <= most_added or level.tried_ranks >> rank & 1:
             continue
-        t3 = neighbours[t2, choice]
-        t4 = cycle[_shifted(place[t3], back, size)]
-        chain[level, 1], chain[level, 2] = t3, t4
-        chain[level, 3] |= 1 << choice
-        chain[level, 4] += 1
-        first, last = (place[t2], place[t4]) if ahead else (place[t4], place[t2])
-        length = _shifted(last, size - first, size) + 1
-        if 2 * length > size:  # reversing the rest gives the same cycle
-            first, length = _shifted(last, 1, size), size - length
-        _flip(search, first, length)
-        level += 1
-        chain[level, 0], chain[level, 3], chain[level, 4] = t4, 0, 0
-        gains[level] = gains[level - 1] + best_score
-        if gains[level] - distances[t4, t1] > best_gain:
-            best_level, best_gain = level, gains[level] - distances[t4, t1]
-    _undo(search, level - best_level)
-    if not best_level:
+        if not _was_added(levels, depth, t3, t4):
+            best_rank, most_added = rank, added
+    if best_rank < 0:
         return False
-    limit = search.costs[_RECOURSE] + best_gain * (1.0 - 1e-6)
-    recourse = cycle_recourse(model, cycle, place[0], search.load, limit)
-    if recourse >= limit:
-        _undo(search, best_level)
-        return False
-    search.costs[_TRAVEL] -= best_gain
-    search.costs[_RECOURSE] = recourse
-    for level in range(best_level):
-        for column in range(3):
-            _enqueue(search, chain[level, column])
-    _enqueue(search, t1)
+    level.t3 = neighbours[t2, best_rank]
+    level.t4 = node_after(tour, level.t3, to_t4)
+    level.tries += 1
+    level.tried_ranks |= 1 << best_rank
     return True
 
 
 @subroutine
-def _kick(
-    distances: Floats, neighbours: Ints, search: _Search, centre: int, state: RandomState
-) -> None:
-    """A double bridge on four edges that short random walks from `centre` reach."""
-    cycle, cuts, size = search.cycle, search.cuts, len(search.cycle)
-    node = centre
-    for index in range(4):
-        slot = index
-        while slot and cuts[slot - 1] >= search.place[node]:
-            if cuts[slot - 1] == search.place[node]:
-                return
-            cuts[slot] = cuts[slot - 1]
-            slot -= 1
-        cuts[slot] = search.place[node]
-        for _ in range(1 + below(state, 2 * _WALK_STEPS)):
-            node = neighbours[node, below(state, neighbours.shape[1])]
-    for index in range(4):
-        tail, head = cycle[cuts[index]], cycle[_shifted(cuts[index], 1, size)]
-        opposite = cycle[_shifted(cuts[(index + 2) % 4], 1, size)]
-        search.costs[_TRAVEL] += distances[tail, opposite] - distances[tail, head]
-        _enqueue(search, tail)
-        _enqueue(search, head)
-    for index in range(3):
-        _flip(search, cuts[index] + 1, cuts[index + 1] - cuts[index])
-    _flip(search, cuts[0] + 1, cuts[3] - cuts[0])
+def _added_gain(distances: Floats, t2: int, t3: int, t4: int) -> float:
+    return distances[t3, t4] - distances[t2, t3]
 
 
 @subroutine
-def _shifted(place: int, step: int, size: int) -> int:
-    return place + step if place + step < size else place + step - size
+def _was_added(levels: Records, depth: int, t3: int, t4: int) -> bool:
+    """Whether the move added this edge, which it then may not remove."""
+    for earlier in range(depth):
+        level = levels[earlier]
+        if level.t2 + level.t3 == t3 + t4 and (level.t2 == t3 or level.t2 == t4):
+            return True
+    return False
 
 
-@subroutine
-def _enqueue(search: _Search, node: int) -> None:
-    if not search.queued[node]:
-        search.queued[node] = 1
-        search.queue[search.counts[_QUEUED]] = node
-        search.counts[_QUEUED] += 1
+@macro
+def _flip_exchange(tour: ArrayTour, t1: int, t2: int, t4: int) -> None:
+    """Reverse the path from t2 to t4, or the rest of the tour if that is shorter."""
+    size, first, last = len(tour.cycle), tour.place[t2], tour.place[t4]
+    if node_after(tour, t1, 1) != t2:
+        first, last = last, first
+    length = wrapped(last + size - first, size) + 1
+    if 2 * length > size:
+        first, length = wrapped(last + 1, size), size - length
+    flip(tour, first, length)
 
 
-@subroutine
-def _flip(search: _Search, first: int, length: int) -> None:
-    entry = search.counts[_FLIPS]
-    search.flips[entry, 0], search.flips[entry, 1] = first, length
-    search.counts[_FLIPS] += 1
-    _reverse(search.cycle, search.place, first, length)
-
-
-@subroutine
-def _undo(search: _Search, count: int) -> None:
-    for _ in range(count):
-        search.counts[_FLIPS] -= 1
-        entry = search.counts[_FLIPS]
-        _reverse(search.cycle, search.place, search.flips[entry, 0], search.flips[entry, 1])
-
-
-@subroutine
-def _reverse(cycle: Ints, place: Ints, first: int, length: int) -> None:
-    size = len(cycle)
-    last = _shifted(first, length - 1, size)
-    for _ in range(length // 2):
-        left, right = cycle[first], cycle[last]
-        cycle[first], cycle[last] = right, left
-        place[right], place[left] = first, last
-        first = first + 1 if first + 1 < size else 0
-        last = last - 1 if last else size - 1
+@macro
+def _keep_or_undo(model: LoadModel, search: Search, t1: int, depth: int, gain: float) -> bool:
+    """Keep the move just made, and activate its nodes, if recourse rose by less than `gain`."""
+    tour, status = search.tour, search.status
+    limit = status.recourse + gain * (1.0 - 1e-6)
+    recourse = cycle_recourse(model, tour.cycle, tour.place[0], search.spare_load, limit)
+    if recourse >= limit:
+        undo_flips(tour, tour.journal.length - depth)
+        return False
+    status.travel -= gain
+    status.recourse = recourse
+    for index in range(depth):
+        level = search.levels[index]
+        for node in (level.t2, level.t3, level.t4):
+            activate(search, node)
+    activate(search, t1)
+    return True
