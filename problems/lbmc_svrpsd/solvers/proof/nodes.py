@@ -10,23 +10,24 @@ from lbmc_svrpsd.solvers.compiled import kernel, subroutine
 
 # A decision puts a customer in front of the tail, or forces or forbids an edge.
 ROOT, EXTEND, FORCE, FORBID = range(4)
-PARENT, KIND, FIRST, SECOND, PRICES = range(5)
+PARENT, KIND, FIRST, SECOND, INHERITED = range(5)
 NODES, OPEN, EXPANDED = range(3)
 _MOST_BYTES = 700_000_000
 
 
 class Nodes(NamedTuple):
-    """`rows[node]` is its parent, its decision, and the row of `prices` that it inherits.
+    """`rows[node]` is its parent, its decision, and the row of multipliers that it inherits.
 
-    The heap holds `open_nodes` by their `bounds`. Each expanded node fills one row of `prices`,
-    `tolls`, `tail_costs` and `expanded`; `by_hash` finds that row again from its tail.
+    The heap holds `open_nodes` by their `bounds`. Each expanded node fills one row of `penalties`
+    (of the 1-tree), `multipliers` (of the q-routes), `tail_costs` and `expanded`; `by_hash` finds
+    that row again from its tail.
     """
 
     rows: NDArray[np.int32]
     open_nodes: NDArray[np.int32]
     bounds: Floats
-    prices: NDArray[np.float32]
-    tolls: NDArray[np.float32]
+    penalties: NDArray[np.float32]
+    multipliers: NDArray[np.float32]
     tail_costs: Floats
     expanded: NDArray[np.int32]
     by_hash: NDArray[np.int32]
@@ -41,8 +42,8 @@ def make_nodes(size: int) -> Nodes:
         rows=np.zeros((most_nodes, 5), dtype=np.int32),
         open_nodes=np.zeros(most_nodes, dtype=np.int32),
         bounds=np.zeros(most_nodes),
-        prices=np.zeros((most_expanded, size), dtype=np.float32),
-        tolls=np.zeros((most_expanded, size), dtype=np.float32),
+        penalties=np.zeros((most_expanded, size), dtype=np.float32),
+        multipliers=np.zeros((most_expanded, size), dtype=np.float32),
         tail_costs=np.zeros(most_expanded),
         expanded=np.zeros(most_expanded, dtype=np.int32),
         by_hash=np.zeros(2 ** min(size + 2, 21), dtype=np.int32),
@@ -53,18 +54,18 @@ def make_nodes(size: int) -> Nodes:
 @kernel
 def has_room(nodes: Nodes) -> bool:
     """Whether one more node can be expanded."""
-    room_for_children = nodes.counts[NODES] + nodes.prices.shape[1] + 8 < len(nodes.rows)
-    return room_for_children and nodes.counts[EXPANDED] < len(nodes.prices)
+    room_for_children = nodes.counts[NODES] + nodes.penalties.shape[1] + 8 < len(nodes.rows)
+    return room_for_children and nodes.counts[EXPANDED] < len(nodes.penalties)
 
 
 @subroutine
 def add_node(nodes: Nodes, parent: int, kind: int, first: int, second: int) -> int:
-    """A child that inherits the prices of the node expanded last."""
+    """A child that inherits the penalties and multipliers of the node expanded last."""
     node = nodes.counts[NODES]
     nodes.counts[NODES] += 1
     row = nodes.rows[node]
     row[PARENT], row[KIND], row[FIRST], row[SECOND] = parent, kind, first, second
-    row[PRICES] = nodes.counts[EXPANDED] - 1
+    row[INHERITED] = nodes.counts[EXPANDED] - 1
     return node
 
 

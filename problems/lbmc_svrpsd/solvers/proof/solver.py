@@ -9,8 +9,9 @@ from lbmc import Budget
 from lbmc_svrpsd.arrays import Floats, Route
 from lbmc_svrpsd.instance import Instance
 from lbmc_svrpsd.solvers.loads import LoadModel, cycle_recourse, recourse_floor
+from lbmc_svrpsd.solvers.proof.best_first import Effort, expand_nodes
 from lbmc_svrpsd.solvers.proof.brackets import make_brackets
-from lbmc_svrpsd.solvers.proof.branching import BEST, DISCARDED, Proof, expand_nodes
+from lbmc_svrpsd.solvers.proof.incumbent import make_incumbent
 from lbmc_svrpsd.solvers.proof.nodes import EXPANDED, OPEN, Nodes, has_room, make_nodes, push
 from lbmc_svrpsd.solvers.proof.state import State, load_rest, make_state
 from lbmc_svrpsd.solvers.proof.tree_bound import Rest, ascend, make_rest
@@ -53,41 +54,48 @@ def prove(
     walks = make_walks(brackets)
     walk_work = len(brackets.least) * (size**2 + 4 * len(model.total))
     rounds = max(min(_ROUNDS, _EDGES_PER_SLICE // size**2), 1)
-    proof = Proof(
-        gap=max(gap - 100 * _ROUNDING, _SMALLEST_GAP),
-        rounds=rounds,
-        root_passes=max(min(100, _EDGES_PER_SLICE * 20 // walk_work), 1),
-        step=_STEP * travel / size,
-        values=np.array([cost, math.inf]),
-        best_cycle=cycle,
-        child_bounds=np.zeros(size),
-    )
-    shortest = _price_root(distances, nodes, state, rest, travel / size, budget)
+    root_passes = max(min(100, _EDGES_PER_SLICE * 20 // walk_work), 1)
+    effort = Effort(rounds, _STEP * travel / size, root_passes)
+    incumbent = make_incumbent(cycle, cost, max(gap - 100 * _ROUNDING, _SMALLEST_GAP))
+    child_bounds = np.zeros(size)
+    shortest = _ascend_at_root(distances, nodes, state, rest, travel / size, budget)
     push(nodes, 0, shortest + recourse_floor(model))
 
     work_per_node = (rounds + 3) * size**2 + walk_work // 4
     going = True
     while going and not budget.expired() and nodes.counts[EXPANDED] <= (node_limit or math.inf):
         most = min(_EDGES_PER_SLICE // work_per_node + 1, node_limit or 2**30)
-        going = expand_nodes(model, distances, brackets, walks, nodes, state, rest, proof, most)
+        going = expand_nodes(
+            model,
+            distances,
+            brackets,
+            walks,
+            nodes,
+            state,
+            rest,
+            incumbent,
+            child_bounds,
+            effort,
+            most,
+        )
 
     still_open = nodes.bounds[0] if nodes.counts[OPEN] else math.inf
-    bound = float(min(proof.values[BEST], proof.values[DISCARDED], still_open))
+    bound = float(min(incumbent.bounds.upper, incumbent.bounds.least_pruned, still_open))
     complete = not going and has_room(nodes)
     return Proven(cycle[1:], bound - _ROUNDING * abs(bound), complete, int(nodes.counts[EXPANDED]))
 
 
-def _price_root(
+def _ascend_at_root(
     distances: Floats, nodes: Nodes, state: State, rest: Rest, edge: float, budget: Budget
 ) -> float:
-    """A long ascent, whose prices every node inherits. Returns a bound on the shortest tour."""
+    """A long ascent, whose penalties every node inherits. Returns a bound on the shortest tour."""
     count = load_rest(distances, nodes, state, rest, 0, 0)
     rounds = max(min(count, _EDGES_PER_SLICE // count**2), 2)
     best = -math.inf
     for step in np.geomspace(0.3, 0.002, 12 * max(min(count, 60) // rounds, 1)) * edge:
         bound = ascend(distances, rest, count, rounds, step, 1.0, math.inf)
         if bound > best:
-            best, nodes.prices[0, 1:] = bound, rest.prices[:count]
+            best, nodes.penalties[0, 1:] = bound, rest.penalties[:count]
         if budget.expired():
             break
     return best

@@ -13,13 +13,13 @@ from lbmc_svrpsd.solvers.proof.nodes import (
     FIRST,
     FORBID,
     FORCE,
+    INHERITED,
     KIND,
     PARENT,
-    PRICES,
     SECOND,
     Nodes,
 )
-from lbmc_svrpsd.solvers.proof.tree_bound import FORBIDDEN, FORCED, Rest
+from lbmc_svrpsd.solvers.proof.tree_bound import DEPOT_END, FORBIDDEN, FORCED, TAIL_END, Rest
 
 
 class State(NamedTuple):
@@ -119,7 +119,7 @@ def load_rest(
     for customer in range(1, len(state.cycle)):
         if state.local[customer] == 0:
             state.local[customer], rest.customers[count] = count, customer
-            rest.prices[count] = nodes.prices[nodes.rows[node, PRICES], customer]
+            rest.penalties[count] = nodes.penalties[nodes.rows[node, INHERITED], customer]
             count += 1
     # A forced edge at the front of the tail decides the next customer.
     bound_to = 0
@@ -132,9 +132,9 @@ def load_rest(
         for there in range(count):
             rest.keys[here, there] = distances[customer, rest.customers[there]]
         full = state.partners[customer, 1] != 0
-        rest.links[0, here] = FORBIDDEN if full else distances[0, customer]
+        rest.links[DEPOT_END, here] = FORBIDDEN if full else distances[0, customer]
         may_follow = customer == bound_to if bound_to else not full
-        rest.links[1, here] = distances[front, customer] if may_follow else FORBIDDEN
+        rest.links[TAIL_END, here] = distances[front, customer] if may_follow else FORBIDDEN
     for here in range(count):
         if state.partners[rest.customers[here], 1]:
             for there in range(count):
@@ -149,6 +149,6 @@ def load_rest(
             elif (
                 row[KIND] == FORBID and max(here, there) >= 0 and front in (row[FIRST], row[SECOND])
             ):
-                rest.links[1, max(here, there)] = FORBIDDEN
+                rest.links[TAIL_END, max(here, there)] = FORBIDDEN
         node = row[PARENT]
     return count

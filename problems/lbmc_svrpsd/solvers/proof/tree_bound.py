@@ -1,7 +1,8 @@
 """The Held–Karp bound on a path from the depot through the remaining customers to the tail.
 
-Such a path is a spanning tree of those customers plus one edge to each of its two ends. Prices
-on the customers push every degree towards two; any prices give a valid bound.
+Such a path is a spanning tree of those customers plus one edge to each of its two ends: a 1-tree
+whose special node is the depot and the tail in one. Node penalties, the Lagrangian multipliers of
+"every degree is two", push the tree towards a path; any penalties give a valid bound.
 """
 
 import math
@@ -14,13 +15,14 @@ from lbmc_svrpsd.solvers.compiled import kernel, subroutine
 
 FORBIDDEN = 1e100
 FORCED = -1e100
+DEPOT_END, TAIL_END = range(2)
 
 
 class Rest(NamedTuple):
     """The remaining customers, numbered from 0, and the cheapest tree on them.
 
-    `keys` are their distances, or FORBIDDEN or FORCED. `links[0]` are the distances from the
-    depot and `links[1]` those to the tail; `linked` is the customer that each end is joined to.
+    `keys` are their distances, or FORBIDDEN or FORCED. `links` are their distances from the
+    DEPOT_END and the TAIL_END; `linked` is the customer that each end is joined to.
     Customers join the tree in `order`, each by its edge to `parent`. `reduced` is the least by
     which using an edge raises the bound; these amounts add up over the edges of any one path.
     """
@@ -29,8 +31,8 @@ class Rest(NamedTuple):
     keys: Floats
     links: Floats
     linked: Ints
-    prices: Floats
-    best_prices: Floats
+    penalties: Floats
+    best_penalties: Floats
     direction: Floats
     degrees: Ints
     order: Ints
@@ -48,8 +50,8 @@ def make_rest(size: int) -> Rest:
         keys=np.zeros((size, size)),
         links=np.zeros((2, size)),
         linked=ints(2),
-        prices=np.zeros(size),
-        best_prices=np.zeros(size),
+        penalties=np.zeros(size),
+        best_penalties=np.zeros(size),
         direction=np.zeros(size),
         degrees=ints(),
         order=ints(),
@@ -61,20 +63,20 @@ def make_rest(size: int) -> Rest:
 
 @subroutine
 def tree_bound(distances: Floats, rest: Rest, count: int) -> float:
-    """Build the cheapest tree under the prices, by Prim's method; infinity if there is none."""
-    order, parent, nearest, prices = rest.order, rest.parent, rest.nearest, rest.prices
+    """Build the cheapest tree under the penalties, by Prim's method; infinity if there is none."""
+    order, parent, nearest, penalties = rest.order, rest.parent, rest.nearest, rest.penalties
     bound = 0.0
     for customer in range(count):
         order[customer], nearest[customer], rest.degrees[customer] = customer, math.inf, 0
-        bound -= 2.0 * prices[customer]
+        bound -= 2.0 * penalties[customer]
     # `nearest` runs parallel to `order`, whose unjoined part shrinks from the front.
     for joined in range(1, count):
         newest = order[joined - 1]
-        keys, price = rest.keys[newest], prices[newest]
+        keys, penalty = rest.keys[newest], penalties[newest]
         best, least = joined, math.inf
         for slot in range(joined, count):
             waiting = np.uint64(order[slot])  # unsigned, to spare the test for a negative index
-            key = keys[waiting] + price + prices[waiting]
+            key = keys[waiting] + penalty + penalties[waiting]
             if key < nearest[slot]:
                 nearest[slot], parent[waiting] = key, newest
             if nearest[slot] < least:
@@ -86,14 +88,14 @@ def tree_bound(distances: Floats, rest: Rest, count: int) -> float:
         order[joined], nearest[joined] = added, least
         other = parent[added]
         bound += distances[rest.customers[added], rest.customers[other]]
-        bound += prices[added] + prices[other]
+        bound += penalties[added] + penalties[other]
         rest.degrees[added] += 1
         rest.degrees[other] += 1
     for end in range(2):
         best, least = 0, math.inf
         for candidate in range(count):
-            if rest.links[end, candidate] + prices[candidate] < least:
-                best, least = candidate, rest.links[end, candidate] + prices[candidate]
+            if rest.links[end, candidate] + penalties[candidate] < least:
+                best, least = candidate, rest.links[end, candidate] + penalties[candidate]
         if least > FORBIDDEN / 2:
             return math.inf
         rest.linked[end] = best
@@ -106,7 +108,7 @@ def tree_bound(distances: Floats, rest: Rest, count: int) -> float:
 def ascend(
     distances: Floats, rest: Rest, count: int, rounds: int, step: float, decay: float, enough: float
 ) -> float:
-    """Subgradient ascent on the prices. Leaves the best tree in place unless it is `enough`."""
+    """Subgradient ascent on the penalties. Leaves the best tree unless it is `enough`."""
     best, is_best = -math.inf, True
     for customer in range(count):
         rest.direction[customer] = 0.0
@@ -115,7 +117,7 @@ def ascend(
             if is_best:
                 break
             for customer in range(count):
-                rest.prices[customer] = rest.best_prices[customer]
+                rest.penalties[customer] = rest.best_penalties[customer]
         bound = tree_bound(distances, rest, count)
         if done == rounds or bound >= enough or is_path(rest, count):
             return bound
@@ -123,12 +125,12 @@ def ascend(
         if is_best:
             best = bound
             for customer in range(count):
-                rest.best_prices[customer] = rest.prices[customer]
+                rest.best_penalties[customer] = rest.penalties[customer]
         if done < rounds - 1:
             for customer in range(count):
                 excess = rest.degrees[customer] - 2
                 rest.direction[customer] = 0.6 * excess + 0.4 * rest.direction[customer]
-                rest.prices[customer] += step * rest.direction[customer]
+                rest.penalties[customer] += step * rest.direction[customer]
             step *= decay
     return best
 
@@ -143,7 +145,7 @@ def is_path(rest: Rest, count: int) -> bool:
 
 @subroutine
 def reduce_costs(rest: Rest, count: int) -> None:
-    """An edge's priced length less the longest edge on the tree's path between its ends."""
+    """An edge's penalised length less the longest edge on the tree's path between its ends."""
     order, longest = rest.order, rest.reduced
     for joined in range(count):
         customer = order[joined]
@@ -154,13 +156,15 @@ def reduce_costs(rest: Rest, count: int) -> None:
             longest[customer, other] = longest[other, customer] = on_path
     for customer in range(count):
         for other in range(count):
-            priced = rest.keys[customer, other] + rest.prices[customer] + rest.prices[other]
-            rest.reduced[customer, other] = max(priced - longest[customer, other], 0.0)
+            penalised = (
+                rest.keys[customer, other] + rest.penalties[customer] + rest.penalties[other]
+            )
+            rest.reduced[customer, other] = max(penalised - longest[customer, other], 0.0)
         rest.reduced[customer, customer] = FORBIDDEN
 
 
 @subroutine
 def reduced_link(rest: Rest, end: int, customer: int) -> float:
     chosen = rest.linked[end]
-    cheapest = rest.links[end, chosen] + rest.prices[chosen]
-    return rest.links[end, customer] + rest.prices[customer] - cheapest
+    cheapest = rest.links[end, chosen] + rest.penalties[chosen]
+    return rest.links[end, customer] + rest.penalties[customer] - cheapest

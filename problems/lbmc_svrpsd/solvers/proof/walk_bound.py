@@ -2,12 +2,13 @@
 
 Going backwards through v1, v2, ..., with G_m the expected trips of those left after the first m
 and r the trip cost, the recourse is r(v1)·G_0 + Σ G_m·(r(v_m+1) − r(v_m)). The program relaxes
-the path to a walk with no immediate returns, over states (customer, weight taken out), and takes
-whichever end of G_m's bracket is cheaper. It can also stop anywhere, and charge the rest of the
-trips at the least trip cost. No step assumes that F is monotone.
+the path to a q-route without 2-cycles: a walk with no immediate returns, over states (customer,
+weight taken out). It takes whichever end of G_m's bracket is cheaper. It can also stop anywhere,
+and charge the rest of the trips at the least trip cost. No step assumes that F is monotone.
 
-Left alone, a walk would circle near the depot until all failures are behind it. So each visit
-pays a toll, and all tolls are refunded once: a true path visits nobody twice, and cannot lose.
+Left alone, a walk would circle near the depot until all failures are behind it. So "at most one
+visit" has a Lagrangian multiplier for each customer: every visit pays it, and their sum is taken
+off once. They are never negative, so a true path, which visits nobody twice, cannot lose.
 """
 
 import math
@@ -20,7 +21,7 @@ from lbmc_svrpsd.arrays import Floats, Ints
 from lbmc_svrpsd.solvers.compiled import subroutine
 from lbmc_svrpsd.solvers.loads import LoadModel
 from lbmc_svrpsd.solvers.proof.brackets import Brackets, bracket_trips
-from lbmc_svrpsd.solvers.proof.tree_bound import Rest, reduced_link
+from lbmc_svrpsd.solvers.proof.tree_bound import DEPOT_END, Rest, reduced_link
 
 Singles = NDArray[np.float32]
 
@@ -44,7 +45,7 @@ class Walks(NamedTuple):
     reduced: Singles
     trip_costs: Singles
     stops: Singles
-    tolls: Floats
+    multipliers: Floats
     visits: Ints
     trips: Floats
     weights: Ints
@@ -59,7 +60,7 @@ def make_walks(brackets: Brackets) -> Walks:
         reduced=np.zeros((width, width), dtype=np.float32),
         trip_costs=np.zeros(width, dtype=np.float32),
         stops=np.zeros(width, dtype=np.float32),
-        tolls=np.zeros(width),
+        multipliers=np.zeros(width),
         visits=np.zeros(width, dtype=np.int64),
         trips=np.zeros((levels, 3)),
         weights=np.zeros(width, dtype=np.int64),
@@ -112,7 +113,7 @@ def solve_walks(
         best, second = walks.best[level], walks.second[level]
         for here in range(count):
             walks.stops[here] = most * (least_trip - walks.trip_costs[here]) - saving
-            last = min(reduced_link(rest, 0, here), enough) if level == total else enough
+            last = min(reduced_link(rest, DEPOT_END, here), enough) if level == total else enough
             best[here] = second[here] = last
             walks.onward[level, here] = -1
         if least < 0.0:  # no set has this weight
@@ -129,7 +130,7 @@ def solve_walks(
 @subroutine
 def _relax(walks: Walks, level: int, levels: int, there: int, count: int) -> None:
     """Offer `there` as the next stop to every customer at once."""
-    after, toll = level + walks.weights[there], np.float32(walks.tolls[there])
+    after, multiplier = level + walks.weights[there], np.float32(walks.multipliers[there])
     least, most = np.float32(walks.trips[level, 0]), np.float32(walks.trips[level, 1])
     trip_cost = walks.trip_costs[there]
     later = otherwise = np.float32(-_NEVER)
@@ -142,7 +143,7 @@ def _relax(walks: Walks, level: int, levels: int, there: int, count: int) -> Non
     for here in range((count + _LANES - 1) // _LANES * _LANES):
         rise = trip_cost - trip_costs[here]
         on = (otherwise if np.int32(here) == barred else later) + min(rise * least, rise * most)
-        cost = reduced[here] + toll + max(on, stops[here])
+        cost = reduced[here] + multiplier + max(on, stops[here])
         lowest, next_stop = best[here], onward[here]
         second[here] = min(max(lowest, cost), second[here])
         best[here] = min(cost, lowest)
@@ -151,7 +152,7 @@ def _relax(walks: Walks, level: int, levels: int, there: int, count: int) -> Non
 
 
 @subroutine
-def adjust_tolls(walks: Walks, count: int, levels: int, first: int, rise: float) -> None:
+def adjust_multipliers(walks: Walks, count: int, levels: int, first: int, rise: float) -> None:
     """A subgradient step, sized to lift the cheapest walk from `first` by `rise`."""
     visits = walks.visits
     for here in range(count):
@@ -168,22 +169,24 @@ def adjust_tolls(walks: Walks, count: int, levels: int, first: int, rise: float)
         level += walks.weights[there]
     norm = 1.0
     for here in range(count):
-        if visits[here] or walks.tolls[here] > 0.0:
+        if visits[here] or walks.multipliers[here] > 0.0:
             norm += (visits[here] - 1) ** 2
     for here in range(count):
-        walks.tolls[here] = max(walks.tolls[here] + rise / norm * (visits[here] - 1), 0.0)
+        walks.multipliers[here] = max(
+            walks.multipliers[here] + rise / norm * (visits[here] - 1), 0.0
+        )
 
 
 @subroutine
 def _next_but(walks: Walks, count: int, levels: int, level: int, here: int, barred: int) -> int:
-    """The next stop behind `second`, closely enough to steer the tolls."""
+    """The next stop behind `second`, closely enough to steer the multipliers."""
     chosen, lowest = -1, math.inf
     for there in range(count):
         after = level + walks.weights[there]
         if there != barred and after < levels:
             rise = walks.trip_costs[there] - walks.trip_costs[here]
             table = walks.second if walks.onward[after, there] == here else walks.best
-            cost = walks.reduced[here, there] + walks.tolls[there] + table[after, there]
+            cost = walks.reduced[here, there] + walks.multipliers[there] + table[after, there]
             cost += min(rise * walks.trips[level, 0], rise * walks.trips[level, 1])
             if cost < lowest:
                 chosen, lowest = there, cost

@@ -1,0 +1,111 @@
+"""Best-first branch and bound, which fixes a route backwards from its end, where failures fall.
+
+A node has a *tail* of last customers, and edges that are forced or forbidden among the rest. The
+tail's cost is exact, as the expected trips at a stop depend only on the set served before it. The
+rest travel at least Held and Karp's 1-tree (`tree_bound`), and their recourse is at least all their
+trips at the least trip cost, less what falls of F can save (`loads`). The sum bounds the node.
+
+A node that survives it has its children bounded (`child_bounds`), and is split (`branching`). Both
+Lagrangian relaxations hold for any multipliers, so children can start from their parent's.
+"""
+
+from typing import NamedTuple
+
+from lbmc_svrpsd.arrays import Floats
+from lbmc_svrpsd.solvers.compiled import kernel, macro
+from lbmc_svrpsd.solvers.loads import LoadModel
+from lbmc_svrpsd.solvers.proof.brackets import Brackets
+from lbmc_svrpsd.solvers.proof.branching import branch_on_edges, branch_on_next_customer
+from lbmc_svrpsd.solvers.proof.child_bounds import (
+    bound_by_reduced_costs,
+    describe_unserved,
+    raise_by_q_routes,
+)
+from lbmc_svrpsd.solvers.proof.incumbent import Incumbent, cutoff, note_pruned, offer_path
+from lbmc_svrpsd.solvers.proof.nodes import EXPANDED, INHERITED, OPEN, Nodes, has_room, pop
+from lbmc_svrpsd.solvers.proof.state import State, is_dominated, load_rest, load_tail
+from lbmc_svrpsd.solvers.proof.tree_bound import Rest, ascend, is_path
+from lbmc_svrpsd.solvers.proof.walk_bound import Walks, set_up_walks
+
+_STEP_DECAY = 0.85
+_FEW_TRIPS = 0.02
+"""With no more expected trips than this left, what remains is nearly a plain tour problem."""
+
+
+class Effort(NamedTuple):
+    """A node ascends on the 1-tree's penalties for `rounds`, from `step`. It solves the q-route
+    relaxation once; only the root solves it `root_passes` times.
+    """
+
+    rounds: int
+    step: float
+    root_passes: int
+
+
+@kernel
+def expand_nodes(
+    model: LoadModel,
+    distances: Floats,
+    brackets: Brackets,
+    walks: Walks,
+    nodes: Nodes,
+    state: State,
+    rest: Rest,
+    incumbent: Incumbent,
+    child_bounds: Floats,
+    effort: Effort,
+    most: int,
+) -> bool:
+    """Expand up to `most` nodes, lowest bound first. Say whether there is more to do."""
+    for _ in range(most):
+        if not (nodes.counts[OPEN] and has_room(nodes)) or nodes.bounds[0] >= cutoff(incumbent):
+            return False
+        bound = nodes.bounds[0]
+        node = pop(nodes)
+        length, tail_cost, plain = load_tail(model, distances, nodes, state, node)
+        if length > 0 and is_dominated(nodes, state, node, length, tail_cost, plain):
+            continue
+        nodes.counts[EXPANDED] += 1
+        count = load_rest(distances, nodes, state, rest, node, length)
+        unserved = describe_unserved(model, state, rest, count)
+
+        enough = cutoff(incumbent) - tail_cost - unserved.recourse_floor
+        one_tree = ascend(distances, rest, count, effort.rounds, effort.step, _STEP_DECAY, enough)
+        tail_and_tree = tail_cost + one_tree
+        if one_tree >= enough:
+            note_pruned(incumbent, tail_and_tree + unserved.recourse_floor)
+            continue
+        if is_path(rest, count):
+            offer_path(model, distances, state, rest, incumbent, length)
+        if count == 1:
+            continue
+
+        bound_by_reduced_costs(model, state, rest, unserved, tail_and_tree, bound, child_bounds)
+        _inherit_multipliers(nodes, rest, walks, node, count)
+        levels = set_up_walks(model, brackets, rest, walks, count, state.load, unserved.trips)
+        passes = 1 if node else effort.root_passes
+        bound = raise_by_q_routes(
+            model, rest, walks, incumbent, unserved, tail_and_tree, levels, passes, child_bounds
+        )
+        _store_for_children(nodes, rest, walks, count)
+
+        mostly_travel = bound < cutoff(incumbent) and unserved.trips <= _FEW_TRIPS
+        if not (mostly_travel and branch_on_edges(nodes, state, rest, node, count, bound)):
+            branch_on_next_customer(nodes, rest, incumbent, child_bounds, node, length, count)
+    return True
+
+
+@macro
+def _inherit_multipliers(nodes: Nodes, rest: Rest, walks: Walks, node: int, count: int) -> None:
+    row = nodes.rows[node, INHERITED]
+    for here in range(count):
+        walks.multipliers[here] = nodes.multipliers[row, rest.customers[here]]
+
+
+@macro
+def _store_for_children(nodes: Nodes, rest: Rest, walks: Walks, count: int) -> None:
+    """Fill the row of the node being expanded with its penalties and multipliers."""
+    row = nodes.counts[EXPANDED] - 1
+    for here in range(count):
+        nodes.penalties[row, rest.customers[here]] = rest.penalties[here]
+        nodes.multipliers[row, rest.customers[here]] = walks.multipliers[here]
