@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Scenario: TypeAlias = tuple[float, ...]
 
+_MOST_COMBINATIONS = 5000
+
 
 class Entry(NamedTuple):
     """A number in the core. Its row or its column is -1 where it has none."""
@@ -30,14 +32,16 @@ class Discrete:
 
     def picks(self, uniforms: Floats) -> list[float]:
         found = np.searchsorted(np.cumsum(self.probabilities), uniforms, side="right")
-        return np.minimum(found, len(self.values) - 1).tolist()
+        return np.minimum(found, np.flatnonzero(self.probabilities)[-1]).tolist()
 
     def at(self, pick: float) -> Floats:
         return self.values[int(pick)]
 
     def mean(self) -> Floats:
-        constant = (self.values == self.values[0]).all(axis=0)
-        return np.where(constant, self.values[0], self.probabilities @ self.values)
+        possible = self.probabilities > 0
+        values = self.values[possible]
+        constant = (values == values[0]).all(axis=0)
+        return np.where(constant, values[0], self.probabilities[possible] @ values)
 
 
 @dataclass(frozen=True)
@@ -76,17 +80,26 @@ class Distribution:
     def mean(self) -> Floats:
         return np.concatenate([factor.mean() for factor in self.factors])
 
+    def extremes(self) -> Floats:
+        """Two rows: each entry's least and greatest outcome, or its mean if it is continuous."""
+        values = [f.values if isinstance(f, Discrete) else [f.mean()] for f in self.factors]
+        return np.hstack([(np.min(v, axis=0), np.max(v, axis=0)) for v in values])
+
+    def has_impossible_outcome(self) -> bool:
+        return any(isinstance(f, Discrete) and not f.probabilities.all() for f in self.factors)
+
     def from_uniforms(self, uniforms: Floats) -> list[Scenario]:
         picks = (f.picks(column) for f, column in zip(self.factors, uniforms.T, strict=True))
         return list(zip(*picks, strict=True))
 
-    def listed(self, most: int) -> list[tuple[float, Scenario]] | None:
-        """Each scenario with its probability, unless they are more than `most` combinations."""
+    def can_be_listed(self) -> bool:
+        sizes = [len(f.values) for f in self.factors if isinstance(f, Discrete)]
+        is_discrete = len(sizes) == len(self.factors)
+        return is_discrete and math.prod(sizes) <= max(_MOST_COMBINATIONS, *sizes)
+
+    def listed(self) -> list[tuple[float, Scenario]]:
+        """Each scenario with its probability, even if that is zero."""
         chances = [f.probabilities.tolist() for f in self.factors if isinstance(f, Discrete)]
-        if len(chances) < len(self.factors) or math.prod(map(len, chances)) > max(
-            most, *map(len, chances)
-        ):
-            return None
         return [
             (math.prod(chance[pick] for chance, pick in zip(chances, picks, strict=True)), picks)
             for picks in itertools.product(*(range(len(chance)) for chance in chances))

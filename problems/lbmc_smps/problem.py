@@ -1,7 +1,8 @@
 """An SMPS instance as a problem."""
 
+import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,16 +11,10 @@ import numpy as np
 from lbmc import InputError, LinearProgram, LinearRecourseProblem
 from lbmc_smps.core_file import read_core
 from lbmc_smps.distribution import Floats, Scenario
+from lbmc_smps.file_names import find_files
 from lbmc_smps.stoch_file import read_distribution
-from lbmc_smps.template import Template
+from lbmc_smps.template import Template, require_reachable_limits
 from lbmc_smps.time_file import read_stages
-
-_ENDINGS = {
-    "core": (".cor", ".core", ".mps"),
-    "time": (".tim", ".time"),
-    "stoch": (".sto", ".stoch", ".stoc"),
-}
-_MOST_COMBINATIONS = 5000
 
 
 class SMPSProblem(LinearRecourseProblem):
@@ -32,25 +27,24 @@ class SMPSProblem(LinearRecourseProblem):
         time_file: Path | None = None,
         stoch_file: Path | None = None,
     ) -> None:
-        path = Path(path)
-        is_companion = path.suffix.lower() in _ENDINGS["time"] + _ENDINGS["stoch"]
-        is_stem = not path.suffix and not path.exists()
-        core_file = _beside(path, "core") if is_companion or is_stem else path
+        core_file, beside = find_files(Path(path))
         core = read_core(core_file)
-        stages = read_stages(time_file or _beside(path, "time"), core)
+        stages = read_stages(Path(time_file or beside("time")), core)
         self._template = Template(core, stages, [])
-        try:
+        with _naming(core_file):
             self.variable_count  # noqa: B018  # refuses a first stage that is not binary
-        except InputError as error:
-            raise InputError(f"{core_file}: {error}") from None
-        self._distribution = read_distribution(stoch_file or _beside(path, "stoch"), core, stages)
+            require_reachable_limits(self._template.first)
+        self._distribution = read_distribution(Path(stoch_file or beside("stoch")), core, stages)
         self._template = Template(core, stages, self._distribution.entries())
+        with _naming(core_file):  # only now, as the stoch file may replace an infinite value
+            for values in self._distribution.extremes():
+                require_reachable_limits(self._template.second_stage(values))
 
     @classmethod
     def from_file(
         cls, path: Path, /, *, time_file: Path | None = None, stoch_file: Path | None = None
     ) -> Self:
-        """Read NAME.cor, with NAME.tim and NAME.sto beside it (or .core, .time and .stoch).
+        """Read NAME.cor, with NAME.tim and NAME.sto beside it, or a NAME.smps that lists them.
 
         time_file: the time file, if it has another name.
         stoch_file: the stoch file, if it has another name.
@@ -67,7 +61,7 @@ class SMPSProblem(LinearRecourseProblem):
 
     def scenarios(self) -> Sequence[tuple[float, Scenario]] | None:
         """All of them, unless INDEP and BLOCKS combine into too many to solve each."""
-        return self._distribution.listed(_MOST_COMBINATIONS)
+        return self._distribution.listed() if self._distribution.can_be_listed() else None
 
     def sample(self, rng: np.random.Generator, count: int) -> list[Scenario]:
         """Independent scenarios."""
@@ -86,10 +80,9 @@ class SMPSProblem(LinearRecourseProblem):
         return [self._template.second_stage(self._distribution.mean())]
 
 
-def _beside(path: Path, kind: str) -> Path:
-    for ending in _ENDINGS[kind]:
-        for candidate in (path.with_suffix(ending), path.with_suffix(ending.upper())):
-            if candidate.exists():
-                return candidate
-    names = " or ".join(path.with_suffix(ending).name for ending in _ENDINGS[kind][:2])
-    raise InputError(f"{path}: its {kind} file is missing: no {names} beside it")
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,17 +1,17 @@
 """The stoch file: SCENARIOS, INDEP and BLOCKS sections."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from lbmc import InputError, InputWarning
+from lbmc import InputError
+from lbmc_smps.bounds import doubt_negative_upper
 from lbmc_smps.core_file import Core
 from lbmc_smps.distribution import Continuous, Discrete, Distribution, Entry
-from lbmc_smps.records import Record
+from lbmc_smps.records import INFINITE, LARGEST_ENTRY, Doubts, Record
 from lbmc_smps.time_file import Stages
 
 _SECTIONS = ("SCENARIOS", "INDEP", "BLOCKS")
@@ -45,14 +45,23 @@ def read_distribution(path: Path, core: Core, stages: Stages) -> Distribution:
     factors = [*map(reader.discrete, reader.outcomes.values()), *reader.continuous]
     if not factors:
         raise InputError(f"{path}: no SCENARIOS, INDEP or BLOCKS section with anything in it")
-    return Distribution(factors)
+    distribution = Distribution(factors)
+    if distribution.has_impossible_outcome() and not distribution.can_be_listed():
+        first = next(o.first for o in reader.outcomes.values() if not all(o.probabilities))
+        message = "these scenarios are sampled, so an outcome of probability 0 constrains nothing"
+        reader.doubts.add("never drawn", first, message)
+    reader.doubt_negative_uppers()
+    reader.doubts.warn()
+    return distribution
 
 
 class _Reader:
     def __init__(self, core: Core, stages: Stages) -> None:
         self.outcomes: dict[str, _Outcomes] = {}
         self.continuous: list[Discrete | Continuous] = []
+        self.doubts = Doubts()
         self._core, self._stages = core, stages
+        self._negative_uppers: dict[int, Record] = {}
         self._section, self._law, self._operation = "", "", ""
         self._scenarios: dict[str, dict[Entry, float]] = {}
         self._open: _Outcomes | None = None
@@ -83,7 +92,7 @@ class _Reader:
         if abs(total - 1) > _MOST_ROUNDING:
             raise outcomes.first.error(f"{message}, not 1")
         if abs(total - 1) > _QUIET_ROUNDING:
-            warnings.warn(f"{outcomes.first.error(message)}; scaled to 1", InputWarning, 1)
+            self.doubts.add("rounding", outcomes.first, f"{message}; scaled to 1")
         entries = list(dict.fromkeys(entry for changes in outcomes.changes for entry in changes))
         usual = [core_value(self._core, entry) for entry in entries]
         values = [
@@ -91,8 +100,13 @@ class _Reader:
             for changes in outcomes.changes
         ]
         probabilities = np.array(outcomes.probabilities) / total
-        possible = probabilities > 0
-        return Discrete(entries, np.array(values, dtype=float)[possible], probabilities[possible])
+        return Discrete(entries, np.array(values, dtype=float), probabilities)
+
+    def doubt_negative_uppers(self) -> None:
+        for column, record in self._negative_uppers.items():
+            is_random = Entry("lower", -1, column) in self._owners
+            if self._core.program.lower[column] == 0 and not is_random:
+                doubt_negative_upper(self.doubts, record, self._core.program.names[column])
 
     def _begin(self, record: Record) -> None:
         words = [word.upper() for word in record.fields[1:]]
@@ -138,7 +152,7 @@ class _Reader:
             raise record.error("expected a column or RHS, and one or two rows with a value each")
         for position in (3,) if size == 4 else range(2, size, 2):
             for entry in self._entries(record, position, self._open.label):
-                value = self._applied(entry, record.number(position))
+                value = self._value(entry, record, position)
                 if self._given.setdefault(entry, value) != value:  # real files repeat lines
                     raise record.error(f"a second value for {record.fields[position - 1]}")
                 self._open.changes[-1][entry] = value
@@ -147,13 +161,13 @@ class _Reader:
         position = 3 if self._is_bound(record) else 2
         if len(record.fields) - position not in (2, 3):
             raise record.error("expected a column or RHS, a row, a value, a period and a number")
-        label, value = " ".join(record.fields[:position]), record.number(position)
+        label = " ".join(record.fields[:position])
         if self._law == "DISCRETE":
             outcomes = self._reopen(label, record)
             entries = list(self._entries(record, position, label))
-            outcomes.add(record, -1, {entry: self._applied(entry, value) for entry in entries})
+            outcomes.add(record, -1, {e: self._value(e, record, position) for e in entries})
             return
-        normal, second = self._law == "NORMAL", record.number(-1)
+        normal, value, second = self._law == "NORMAL", record.number(position), record.number(-1)
         if second < (0 if normal else value):
             raise record.error(
                 "a negative variance" if normal else "its ends are the wrong way round"
@@ -161,6 +175,8 @@ class _Reader:
         centre, spread = (value, second**0.5) if normal else ((value + second) / 2, second - value)
         if entries := list(self._entries(record, position, f"line {record.line}")):
             low, high = (self._applied(entries[0], centre + step) for step in (0.0, spread))
+            if not math.isfinite(high - low):
+                raise record.error(f"cannot {self._operation} where the core's value is infinite")
             self.continuous.append(Continuous(entries, normal, low, high - low))
 
     def _is_bound(self, record: Record) -> bool:
@@ -197,12 +213,25 @@ class _Reader:
             entry = Entry("rhs" if column < 0 else "matrix", row, column)
             if not self._stages.rows[row]:
                 yield entry
-            elif self._applied(entry, record.number(position)) != core_value(core, entry):
+            elif self._value(entry, record, position) != core_value(core, entry):
                 raise record.error(f"{row_name} is a first-stage row, so it cannot be random")
         elif row_name not in core.free_rows:
             raise record.error(f"the core has no row {row_name}")
         elif row_name == core.free_rows[0]:
             yield Entry("offset" if column < 0 else "cost", -1, column)
+
+    def _value(self, entry: Entry, record: Record, position: int) -> float:
+        """What the entry becomes. Numbers have the same limits as in the core."""
+        if entry.kind in ("rhs", "lower", "upper"):
+            given = record.limit(position)
+        else:
+            most = LARGEST_ENTRY if entry.kind == "matrix" else INFINITE
+            given = record.number(position, below=most)
+        if math.isnan(value := self._applied(entry, given)):
+            raise record.error(f"cannot {self._operation} here, as one of the values is infinite")
+        if entry.kind == "upper" and value < 0:
+            self._negative_uppers.setdefault(entry.column, record)
+        return value
 
     def _applied(self, entry: Entry, value: float) -> float:
         if self._operation == "REPLACE":
@@ -215,7 +244,7 @@ def core_value(core: Core, entry: Entry) -> float:
     """The entry as the core file writes it: there, the objective's RHS is minus its constant."""
     program = core.program
     if entry.kind == "rhs":
-        return core.rhs.get(program.row_names[entry.row], 0.0)
+        return float(core.rhs[entry.row])
     if entry.kind == "offset":
         return -program.offset
     if entry.kind == "matrix":

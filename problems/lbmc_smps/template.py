@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from lbmc import LinearProgram
-from lbmc_smps.core_file import Core
+from lbmc import InputError, LinearProgram
+from lbmc_smps.core_file import Core, row_sides
 from lbmc_smps.distribution import Entry, Floats
 from lbmc_smps.stoch_file import core_value
 from lbmc_smps.time_file import Stages
@@ -33,6 +33,7 @@ class Template:
         self._present = set(self._kinds.tolist())
         row_positions = np.append(np.cumsum(~stages.rows) - 1, -1)
         self._rows = row_positions[[entry.row for entry in entries]]
+        self._reach = core.reach[~stages.rows]
         self._columns = np.argsort(order)[[entry.column for entry in entries]]
         self._usual = np.array([core_value(core, entry) for entry in entries])
 
@@ -46,9 +47,9 @@ class Template:
             if kind == "offset":
                 changed[kind] = float((usual - new).sum())
             elif kind == "rhs":  # a ranged row keeps its width
-                for side in ("row_lower", "row_upper"):
-                    sides = changed[side] = getattr(second, side).copy()
-                    sides[rows] = (sides[rows] - usual) + new
+                lower, upper = second.row_lower.copy(), second.row_upper.copy()
+                lower[rows], upper[rows] = row_sides(new, self._reach[rows])
+                changed.update(row_lower=lower, row_upper=upper)
             elif kind == "matrix":
                 shape = second.matrix.shape
                 without = second.matrix - csr_array((usual, (rows, columns)), shape=shape)
@@ -57,3 +58,16 @@ class Template:
                 changed[kind] = getattr(second, kind).copy()
                 changed[kind][columns] = new - (self._first_cost[columns] if kind == "cost" else 0)
         return replace(second, **changed)
+
+
+def require_reachable_limits(program: LinearProgram) -> None:
+    """Refuse a row or a column that would have to be infinite."""
+    for noun, names, lower, upper in (
+        ("row", program.row_names, program.row_lower, program.row_upper),
+        ("column", program.names, program.lower, program.upper),
+    ):
+        for position in np.flatnonzero((lower == np.inf) | (upper == -np.inf)):
+            raise InputError(
+                f"{noun} {names[position]} would have to be infinite: a number of 1e20 or more "
+                "stands for infinity"
+            )

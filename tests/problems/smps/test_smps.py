@@ -53,6 +53,7 @@ def read(tmp_path):
     ("stoch", "expected"),
     [
         (TWO_DEMANDS, 0.5 * 4 + 0.5 * 16),
+        (TWO_DEMANDS.replace("NEED 6", "NEED -1e30"), 0.5 * 16),
         ("SCENARIOS\n SC A ROOT .5 T2\n RHS NEED 6\n RHS NEED 6\n SC B A .5 T2\n Y OBJ 4", 6),
         ("SCENARIOS\n SC A ROOT .5 T2\n RHS NEED 6\n SC B ROOT .5 T2", 6),
         ("SCENARIOS\n SC A ROOT 1 T2\n Y OBJ 3 NEED 2", 6),
@@ -64,7 +65,6 @@ def read(tmp_path):
         ("SCENARIOS DISCRETE ADD\n SC A ROOT 1 T2\n RHS NEED 1D0", 10),
         ("SCENARIOS DISCRETE MULTIPLY\n SC A ROOT 1 T2\n Y OBJ 3", 24),
         ("SCENARIOS\n SC A ROOT .3333 T2\n SC B ROOT .3333 T2\n SC C ROOT .3333 T2", 8),
-        ("SCENARIOS\n SC A ROOT 1 T2\n SC B ROOT 0 T2\n UP BND Y 0", 8),
         (
             "INDEP DISCRETE\n RHS NEED 6 T2 .25\n RHS NEED 10 T2 .75\n Y OBJ 1 .5\n Y OBJ 5 .5",
             (0.25 * 2 + 0.75 * 6) * 3,
@@ -100,6 +100,15 @@ def test_too_many_combinations_are_sampled(read):
     assert len(set(problem.sample(np.random.default_rng(0), 50))) > 45
 
 
+def test_a_scenario_of_probability_zero_is_listed_and_never_drawn(read):
+    problem = read("SCENARIOS\n SC A ROOT 1 T2\n UP BND Y 9\n SC B ROOT 0 T2\n RHS NEED 1")
+    (one, usual), (zero, stress) = problem.scenarios()
+    assert (one, zero) == (1, 0)
+    assert problem.second_stage_program(stress).row_lower == [1]
+    assert problem.scenarios_from_uniforms(np.array([[0.0], [1.0]])) == [usual, usual]
+    assert problem.mean_scenario()[0].upper[-1] == 9
+
+
 def fixed_columns(*rows):
     def line(kind, first="", second="", value=""):
         return f" {kind:2} {first:8}  {second:8}  {value:12}"
@@ -117,6 +126,9 @@ def fixed_columns(*rows):
         ({"core": CORE.replace("BOUNDS", "RANGES\n R NEED 0\nBOUNDS")}, 11),
         ({"core": CORE.replace("ROWS", "OBJSENSE\n MAX\nROWS").replace("OBJ ", "OBJ -")}, -11),
         ({"core": CORE.replace(" UP BND X1 1\n", "")}, 11),
+        ({"core": CORE.replace("NEED 8", "NEED inf $ the stoch file replaces it")}, 11),
+        ({"core": CORE + "\x1a"}, 11),
+        ({"stoch": TWO_DEMANDS.replace("NEED 6", "NEED -inf")}, 11),
         ({"time": TIME.replace("PICK", "OBJ")}, 11),
         (
             {
@@ -160,6 +172,13 @@ def test_forms_of_the_core_and_time_files(read, changes, objective):
         ({"core": CORE.replace("NEED 4", "NEDE 4")}, "line 9: there is no row NEDE"),
         ({"core": CORE.replace("NEED 4", "PICK 4")}, "line 9: X1 has a second value"),
         ({"core": CORE.replace("NEED 4", "NEED 4e20")}, "1e15"),
+        ({"core": CORE.replace("PICK 1 NEED", "PICK -1e30 NEED")}, "row PICK would have to be inf"),
+        ({"core": CORE.replace("ROWS", "OBJNAME NEED\nROWS")}, "must name an N row"),
+        ({"core": CORE.replace("ENDATA", "LAZYCONS\nENDATA")}, "LAZYCONS is not supported"),
+        ({"stoch": TWO_DEMANDS.replace("12", "1e30")}, "row NEED would have to be infinite"),
+        ({"stoch": TWO_DEMANDS + "\n Y NEED 1e16"}, "line 7: this number must be below 1e15"),
+        ({"stoch": "INDEP DISCRETE MULTIPLY\n UP BND Y 0 T2 1"}, "cannot MULTIPLY"),
+        ({"stoch": "INDEP NORMAL ADD\n UP BND Y 0 T2 1"}, "cannot ADD"),
         ({"core": CORE.replace("BND X2", "BND X3")}, "no column X3"),
         ({"core": CORE.replace("ENDATA", "SOS\nENDATA")}, "only linear"),
         ({"core": CORE.replace("ENDATA", "")}, "cut short"),
@@ -186,6 +205,25 @@ def test_a_fault_is_named(read, changes, message):
         read(**changes)
 
 
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"core": CORE.replace("NEED 4", "NEED 4e-10")}, "line 9: 4e-10 counts as 0"),
+        ({"core": CORE.replace("ENDATA", " FX BND X1 0\n FX BND X2 0\nENDATA")}, "1 more like"),
+        ({"core": CORE.replace("NEED 8", "NEED -1e30\n B NEED -1e30")}, "second value for row"),
+        ({"stoch": TWO_DEMANDS + "\n UP BND Y -1"}, "tiny.sto, line 7: .* negative UP"),
+        (
+            {"stoch": "INDEP NORMAL\n Y OBJ 2 T2 1\nINDEP\n B NEED 1 T2 1\n B NEED 9 T2 0"},
+            "probability 0 constrains nothing",
+        ),
+    ],
+)
+def test_a_doubt_is_named_once(read, changes, message):
+    with pytest.warns(lbmc.InputWarning, match=message) as caught:
+        read(**changes)
+    assert len(caught) == 1
+
+
 def test_rough_probabilities_are_scaled_with_a_warning(read):
     with pytest.warns(lbmc.InputWarning, match="sum to 0.98"):
         problem = read(TWO_DEMANDS.replace("0.5", "0.49"))
@@ -201,6 +239,20 @@ def test_other_endings_and_encodings(tmp_path, endings):
     expected = SMPSProblem(EXAMPLE / "plants.cor").fingerprint()
     assert SMPSProblem(tmp_path / f"p{endings[0]}").fingerprint() == expected
     assert SMPSProblem(tmp_path / f"p{endings[2]}").fingerprint() == expected
+
+
+@pytest.mark.parametrize("names", ["a.sto a.cor a.tim", "one two three"])
+def test_a_list_names_the_files_by_their_endings_or_their_order(tmp_path, names):
+    (tmp_path / "my files").mkdir()
+    for name, usual in zip(names.split(), (".cor", ".tim", ".sto"), strict=True):
+        shutil.copy(EXAMPLE / f"plants{Path(name).suffix or usual}", tmp_path / "my files" / name)
+    lines = [f"my files\\{name} \r\n" for name in names.split()]
+    (tmp_path / "p.smps").write_text("".join(lines), encoding="utf-8-sig")
+    expected = SMPSProblem(EXAMPLE / "plants.cor").fingerprint()
+    assert SMPSProblem(tmp_path / "p.smps").fingerprint() == expected
+    (tmp_path / "p.smps").write_text(lines[0])
+    with pytest.raises(lbmc.InputError, match="expected three lines"):
+        SMPSProblem(tmp_path / "p.smps")
 
 
 def test_a_missing_companion_is_named(tmp_path):
