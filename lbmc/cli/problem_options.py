@@ -2,18 +2,23 @@
 
 import difflib
 import inspect
+import os
 import re
 import typing
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from lbmc.errors import InputError
+import typer.main
+
+from lbmc.errors import InputError, InputWarning
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.run.plugins import builder, load_problem, problem_class
 
 _NOUNS = {int: "a whole number", float: "a number"}
+_COMMAND_OPTIONS = "_command_options"
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,15 @@ class Option:
                 continue
         wanted = [*self.choices, *(_NOUNS[kind] for kind in self.kinds[-1:])]
         raise InputError(f"{self.flag} must be {' or '.join(wanted)}, not {text!r}")
+
+
+@dataclass
+class _Word:
+    """A word that is positional, or else belongs in `owner`, an undeclared option's values."""
+
+    text: str
+    owner: list[str] | None
+    is_first: bool
 
 
 def options_of(function: Callable[..., Any]) -> list[Option]:
@@ -66,42 +80,65 @@ def options_of(function: Callable[..., Any]) -> list[Option]:
     return options
 
 
-def parse(function: Callable[..., Any], words: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
-    """Split words into positional arguments and the function's keyword arguments."""
+def parse(
+    function: Callable[..., Any], words: Sequence[str], *, trailing: int = 0
+) -> tuple[list[str], dict[str, Any]]:
+    """Split words into positional arguments and the function's keyword arguments.
+
+    What only `**options` takes is text, a list if it has several values, or True if it has none.
+    A function with the parameter `_command_options` also gets the command's own options, each
+    None unless it was typed, and is left to warn of slips: it may know more flags than it shows.
+    """
     known = {option.name: option for option in options_of(function)}
-    parameters = inspect.signature(function).parameters.values()
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
-    positional: list[str] = []
-    values: dict[str, Any] = {}
+    parameters = inspect.signature(function).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    command = _command_options()
+    values: dict[str, Any] = {_COMMAND_OPTIONS: command} if _COMMAND_OPTIONS in parameters else {}
+    free: dict[str, list[str]] = {}
+    loose: list[_Word] = []
+    owner: list[str] | None = None
+    rank = 0
     remaining = list(words)
     while remaining:
         word = remaining.pop(0)
         if not word.startswith("--"):
-            positional.append(word)
+            loose.append(_Word(word, owner, is_first=rank == 0))
+            rank += 1
             continue
         flag, has_value, text = word.partition("=")
-        name = flag[2:].replace("-", "_")
+        name, owner, rank = flag[2:].replace("-", "_"), None, 0
         option, negated = known.get(name), known.get(name.removeprefix("no_"))
         if (switch := option or negated) is not None and switch.kinds == (bool,):
             if has_value:
                 raise InputError(f"{flag} takes no value")
             values[switch.name] = switch is option
-            continue
-        if option is None and not takes_any:
-            close = difflib.get_close_matches(flag, [option.flag for option in known.values()], 1)
-            raise InputError(f"no such option: {flag}" + "".join(f" (is it {c}?)" for c in close))
-        if not has_value:
-            if not remaining or remaining[0].startswith("--"):
+        elif option is not None:
+            if not has_value and (not remaining or remaining[0].startswith("--")):
                 raise InputError(f"{flag} needs a value")
-            text = remaining.pop(0)
-        values[name] = text if option is None else option.convert(text)
-    return positional, values
+            values[name] = option.convert(text if has_value else remaining.pop(0))
+        elif not takes_any or name == _COMMAND_OPTIONS or not name:
+            raise InputError(f"no such option: {flag}{_hint(name, [*known, *command], 0.6)}")
+        else:
+            if _COMMAND_OPTIONS not in values and (hint := _hint(name, [*known, *command], 0.8)):
+                warnings.warn(f"{flag} goes to the problem as it is{hint}", InputWarning, 1)
+            if name in free:
+                warnings.warn(f"{flag} is given twice; the last one holds", InputWarning, 1)
+            free[name] = [text] if has_value else []
+            owner = None if has_value else free[name]
+    required = sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in parameters.values())
+    _release_files(loose, least=required + trailing, most=1 + trailing)
+    for item in loose:
+        if item.owner is not None:
+            item.owner.append(item.text)
+    for name, texts in free.items():
+        values[name] = texts[0] if len(texts) == 1 else texts or True
+    return [item.text for item in loose if item.owner is None], values
 
 
 def load(words: Sequence[str], *, trailing: int = 0) -> tuple[TwoStageBinaryProblem, list[str]]:
     """The problem that `PROBLEM [INSTANCE] ...` names, and the `trailing` arguments after it."""
     name, cls = named_class(words)
-    positional, options = parse(builder(cls, from_file=True), words[1:])
+    positional, options = parse(builder(cls, from_file=True), words[1:], trailing=trailing)
     if len(positional) < trailing:
         raise InputError("the SOLUTION file is missing")
     if len(positional) > trailing + 1:
@@ -114,6 +151,36 @@ def named_class(words: Sequence[str]) -> tuple[str, type[TwoStageBinaryProblem]]
     if words[0].startswith("-"):
         raise InputError(f"no such option: {words[0]} (a problem's own come after its name)")
     return words[0], problem_class(words[0])
+
+
+def _release_files(words: list[_Word], *, least: int, most: int) -> None:
+    """Take positional arguments back from options whose number of values is unknown."""
+    count = sum(word.owner is None for word in words)
+    # Unlike Path.is_file, this takes text of any length.
+    is_file = {word.text: os.path.isfile(word.text) for word in words}  # noqa: PTH113
+    owned = [word for word in reversed(words) if word.owner is not None]
+    for word in sorted(owned, key=lambda word: (not is_file[word.text], word.is_first)):
+        if (is_file[word.text] and count < least) or (not word.is_first and count < most):
+            word.owner, count = None, count + 1
+
+
+def _command_options() -> dict[str, Any]:
+    """The running command's own options. The value is None unless the user typed it."""
+    click = getattr(typer.main, "click", typer.main)  # newer versions of Typer hold their own
+    if (context := click.get_current_context(silent=True)) is None:
+        return {}
+    options = {}
+    for parameter in context.command.params:
+        if parameter.opts[0].startswith("--"):
+            is_typed = context.get_parameter_source(parameter.name).name == "COMMANDLINE"
+            name = parameter.opts[0][2:].replace("-", "_")
+            options[name] = context.params[parameter.name] if is_typed else None
+    return options
+
+
+def _hint(name: str, names: list[str], likeness: float) -> str:
+    close = difflib.get_close_matches(name, names, 1, likeness)
+    return "".join(f" (is it --{other.replace('_', '-')}?)" for other in close)
 
 
 def _accepted(hint: Any) -> tuple[tuple[type, ...], tuple[str, ...]]:
