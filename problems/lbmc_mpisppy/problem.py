@@ -1,28 +1,21 @@
 """An mpi-sppy model file as a problem."""
 
-import contextlib
-import io
 import math
 import os
-import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from lbmc import (
-    InputError,
-    InputWarning,
-    LinearProgram,
-    LinearRecourseProblem,
-    PluginError,
-    import_file,
-)
-from lbmc_mpisppy.arguments import expand_names, resolve
+from lbmc import InputError, InputWarning, LinearProgram, LinearRecourseProblem
+from lbmc_mpisppy.model_file import imported
+from lbmc_mpisppy.recipe import recipe_for
+
+_ROUNDING = 1e-3
 
 
 class MpiSppyProblem(LinearRecourseProblem):
@@ -38,28 +31,26 @@ class MpiSppyProblem(LinearRecourseProblem):
         /,
         *,
         scenario_names: str | Sequence[str] | None = None,
+        _command_options: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        path = Path(path)
-        if isinstance(scenario_names, str):
-            scenario_names = expand_names(scenario_names)
         self._second: dict[str, LinearProgram] = {}
         self._probabilities: dict[str, float] = {}
-        with _running(path):
-            module = import_file(path)
-            if not callable(getattr(module, "scenario_creator", None)):
-                raise InputError("it has no scenario_creator, so it is no mpi-sppy model")
-            names, keywords = resolve(module, options, list(scenario_names or ()) or None)
-            for name, times in Counter(names).most_common(1):
+        with imported(Path(path)) as module:
+            options["scenario_names"] = scenario_names
+            recipe = recipe_for(module, options, _command_options or {})
+            for name, times in Counter(recipe.names).most_common(1):
                 if times > 1:
                     raise InputError(f"there are {times} scenarios called {name}")
-            for name in names:
-                self._add(name, module.scenario_creator(name, **keywords), 1 / len(names))
-            total = math.fsum(self._probabilities.values())
-            if abs(total - 1) > 1e-3:
-                raise InputError(
-                    f"the probabilities of its {len(names)} scenarios sum to {total:.6g}, not 1"
-                )
+            settings = recipe.configuration
+            by_position = bool(settings and settings.cfg.get("turn_off_names_check"))
+            for name in recipe.names:
+                model = recipe.creator(name, **recipe.keywords)
+                self._add(name, model, by_position)
+                self._probabilities[name] = _probability(name, model, 1 / len(recipe.names))
+            self._scale_probabilities(recipe.are_names_chosen)
+            if settings:
+                settings.warn_of_unread_options()
 
     @classmethod
     def from_file(
@@ -69,6 +60,7 @@ class MpiSppyProblem(LinearRecourseProblem):
         *,
         num_scens: int | None = None,
         scenario_names: str | None = None,
+        _command_options: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> Self:
         """Run a file that has `scenario_creator`. Other options go to the model.
@@ -78,7 +70,9 @@ class MpiSppyProblem(LinearRecourseProblem):
         """
         if num_scens is not None:
             options["num_scens"] = num_scens
-        return cls(path, scenario_names=scenario_names, **options)
+        return cls(
+            path, scenario_names=scenario_names, _command_options=_command_options, **options
+        )
 
     def first_stage_program(self) -> LinearProgram:
         """The first scenario's nonanticipative variables, and its rows that have no others."""
@@ -92,24 +86,31 @@ class MpiSppyProblem(LinearRecourseProblem):
         """The model's own scenario names and probabilities."""
         return [(probability, name) for name, probability in self._probabilities.items()]
 
-    def _add(self, name: str, model: Any, uniform: float) -> None:
+    def _add(self, name: str, model: Any, by_position: bool) -> None:
         root = _root(name, model)
         surrogates = getattr(root, "surrogate_vardatas", ())
         shared = {id(v): v for v in root.nonant_vardata_list if v not in surrogates}
+        # The extensive form ties these across scenarios too.
+        others = [
+            v for v in getattr(root, "nonant_ef_suppl_vardata_list", ()) if id(v) not in shared
+        ]
+        shared |= {id(v): v for v in others if v.is_binary()}
         size, variables = len(shared), list(shared.values())
         whole = LinearProgram.from_pyomo(model, first=variables)
         own_entries = np.diff(whole.matrix[:, size:].indptr)
         x_only = whole.part(rows=np.flatnonzero(own_entries == 0), columns=size)
         if not self._second:
             self._first = replace(x_only, offset=0.0)
-            if getattr(root, "nonant_ef_suppl_vardata_list", None):
+            if loose := [v.name for v in others if id(v) not in shared]:
                 message = (
-                    "nonant_ef_suppl_list counts as recourse, so nonant_list must determine it"
+                    f"{loose[0]} in nonant_ef_suppl_list is not binary, so it counts as recourse: "
+                    "the optimum is mpi-sppy's only if the first stage determines it"
                 )
                 warnings.warn(message, InputWarning, 1)
             self.variable_count  # noqa: B018  # refuses a first stage that is not binary
         first = self._first
-        if x_only.names != first.names or whole.maximize != first.maximize:
+        is_alike = size == len(first.names) and (by_position or x_only.names == first.names)
+        if not is_alike or whole.maximize != first.maximize:
             raise InputError(
                 f"scenario {name} differs from the first in its nonanticipative variables or in "
                 "the sense of its objective"
@@ -120,10 +121,28 @@ class MpiSppyProblem(LinearRecourseProblem):
             second = whole.part(rows=np.flatnonzero(own_entries))
         cost = whole.cost - np.append(first.cost, np.zeros(len(whole.cost) - size))
         self._second[name] = replace(second, cost=cost, names=(), row_names=())
-        probability = getattr(model, "_mpisppy_probability", None)
-        if probability is None or isinstance(probability, str):  # "uniform"
-            probability = uniform
-        self._probabilities[name] = float(probability)
+
+    def _scale_probabilities(self, are_names_chosen: bool) -> None:
+        """mpi-sppy's extensive form divides by their sum, whatever it is."""
+        total = math.fsum(self._probabilities.values())
+        if abs(total - 1) <= _ROUNDING:
+            return
+        message = f"the probabilities of its {len(self._second)} scenarios sum to {total:.6g}"
+        if are_names_chosen or not total:  # a name was probably left out
+            raise InputError(f"{message}, not 1")
+        warnings.warn(f"{message}; scaled to 1, as in mpi-sppy's extensive form", InputWarning, 1)
+        self._probabilities = {name: p / total for name, p in self._probabilities.items()}
+
+
+def _probability(name: str, model: Any, uniform: float) -> float:
+    from pyomo.environ import value
+
+    given = getattr(model, "_mpisppy_probability", None)
+    if given is None or (isinstance(given, str) and given == "uniform"):
+        return uniform
+    if isinstance(given, str) or not 0 <= value(given) < math.inf:
+        raise InputError(f"scenario {name} cannot have the probability {given!r}")
+    return float(value(given))
 
 
 def _root(name: str, model: Any) -> Any:
@@ -145,17 +164,3 @@ def _same_rows(one: LinearProgram, other: LinearProgram) -> bool:
         and np.array_equal(one.row_upper, other.row_upper)
         and (one.matrix != other.matrix).nnz == 0
     )
-
-
-@contextlib.contextmanager
-def _running(path: Path) -> Iterator[None]:
-    """What the model prints goes to stderr, and what goes wrong names the file."""
-    with contextlib.redirect_stdout(io.StringIO()):
-        import mpisppy  # noqa: F401  # announces itself when it is first imported
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
-    except (Exception, SystemExit) as error:
-        raise PluginError(f"{path} raised {type(error).__name__}: {error}") from error

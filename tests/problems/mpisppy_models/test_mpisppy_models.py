@@ -7,7 +7,7 @@ import pytest
 
 import lbmc
 from lbmc_mpisppy import MpiSppyProblem
-from lbmc_mpisppy.arguments import expand_names
+from lbmc_mpisppy.scenario_names import expand_names
 
 DEPOTS = Path(__file__).parents[3] / "examples" / "mpisppy" / "depots.py"
 
