@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from lbmc.base.arrays import Decision as Decision
     from lbmc.base.arrays import Scenarios as Scenarios
     from lbmc.base.budget import Budget as Budget
+    from lbmc.base.compiled import kernel as kernel
     from lbmc.base.files import read_text as read_text
     from lbmc.check.checker import check_problem as check_problem
     from lbmc.errors import InputError as InputError
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "base.arrays": "Decision Scenarios",
     "base.budget": "Budget",
+    "base.compiled": "kernel",
     "base.files": "read_text",
     "check.checker": "check_problem",
     "errors": "InputError InputWarning Interrupted PluginError",

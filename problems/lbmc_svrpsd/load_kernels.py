@@ -1,8 +1,8 @@
 """Compiled loops over the vehicle's load. Imported on use, since most instances need none."""
 
 import numpy as np
-from numba import njit
 
+from lbmc import kernel
 from lbmc_svrpsd.arrays import Floats, Ints, Route
 from lbmc_svrpsd.demands.base import SLACK
 
@@ -11,7 +11,7 @@ _FLAT = 1e-11
 _BLOCK = 512
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def drive_days(
     demands: Floats, thresholds: Floats, capacity: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -31,7 +31,7 @@ def drive_days(
     return trips, loads, refills
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def backward_pass(
     route: Route,
     trip_costs: Floats,
@@ -77,7 +77,7 @@ def backward_pass(
     return arriving[cells], thresholds
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(nogil=True, fastmath={"contract"})
 def _average(costs: Floats, weights: Floats, result: Floats) -> None:
     """Convolve, with the ends of `costs` and `result` aligned, in blocks that fit the cache.
 
@@ -100,7 +100,7 @@ def _average(costs: Floats, weights: Floats, result: Floats) -> None:
                     block[load] += weight * shifted[load]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _refill_where_cheaper(costs: Floats, refill: float, between_points: bool) -> float:
     """Turn the costs of driving on, by load, into those under the best threshold; return it."""
     cells = len(costs) - 1
@@ -116,7 +116,7 @@ def _refill_where_cheaper(costs: Floats, refill: float, between_points: bool) ->
     return threshold
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def forward_pass(
     demands: Ints, chances: Floats, starts: Ints, thresholds: Ints, cells: int
 ) -> tuple[Floats, Floats, float]:
