@@ -62,11 +62,10 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
 
     def second_stage_program(self, scenario: Any) -> LinearProgram:
         """A scenario's rows and recourse cost, over the first-stage variables and then its own."""
-        from lbmc.model.from_pyomo import read_second_stage
+        from lbmc.model.pyomo_second_stage import read_second_stage
 
-        return LinearProgram(
-            **read_second_stage(self.first_stage_model(), self.second_stage, scenario)
-        )
+        stage, model = self._first_stage, self.first_stage_model()
+        return LinearProgram(**read_second_stage(model, self.second_stage, scenario, stage))
 
     # The distribution
 

@@ -12,6 +12,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from lbmc.base.budget import active_budget, out_of_time
 from lbmc.errors import InputError, PluginError
+from lbmc.model.understood import has_impossible_variable, require_understood
 from lbmc.saa.highs_job import Job, Solved, finite, run_job
 
 _OPTION_NAMES = {  # of the relative gap and the thread count, by a part of the solver's name
@@ -35,6 +36,9 @@ def solve_model(model: Any, solver: str | None, gap: float) -> Solved:
     """The values that the variables hold serve as a start, and give way to the incumbent."""
     if out_of_time():
         return Solved()
+    require_understood(model, with_sos=solver not in (None, "highs"))
+    if has_impossible_variable(model):
+        return Solved(complete=True)
     if solver in (None, "highs"):
         return _on_highs(model, gap)
     return _through_pyomo(model, str(solver), gap)
@@ -49,6 +53,8 @@ def _on_highs(model: Any, gap: float) -> Solved:
         )
     except InfeasibleConstraintException:
         return Solved(complete=True)
+    except ValueError as error:  # it names what is not linear
+        raise InputError(f"scenario_model() cannot be read: {error}") from None
     offset, columns = float(form.c_offset[0]), form.columns
     if not columns:
         return Solved(offset, offset, complete=True)
