@@ -5,6 +5,7 @@ direction bit, which is 1 when the first customer has a higher number than the l
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,7 +51,12 @@ def route_of(x: Decision, size: int) -> Route:
 
 def route_of_ones(ones: Sequence[int] | Ints, size: int) -> Route:
     """`route_of`, from the sorted positions of the decision's ones."""
-    edges = np.asarray(ones, dtype=np.int64)
+    return _walk(np.asarray(ones, dtype=np.int64).tobytes(), size).copy()
+
+
+@lru_cache(maxsize=64)  # a decision is checked, priced and improved, and each asks for its route
+def _walk(ones: bytes, size: int) -> Route:
+    edges = np.frombuffer(ones, dtype=np.int64)
     backwards = len(edges) > 0 and edges[-1] == variable_count(size) - 1
     low, high = edge_ends(size, edges[:-1] if backwards else edges)
     if size == 2:

@@ -75,9 +75,9 @@ def test_too_many_decisions_to_enumerate_give_a_warning_and_no_proof(monkeypatch
 def test_a_bound_that_a_solution_beats_is_an_error():
     class Boastful(ExactKnapsack):
         def solve_exactly(self, subproblem):
-            return lbmc.Outcome(decision=subproblem.start, objective=0.0, bound=0.0, complete=True)
+            return lbmc.Outcome(decision=subproblem.start, bound=0.0, complete=True)
 
-    with pytest.raises(lbmc.PluginError, match="invalid") as raised:
+    with pytest.raises(lbmc.PluginError, match="gave the bound") as raised:
         solve(Boastful(6), "exact")
     assert (raised.value.result.status, raised.value.result.lower_bound) == ("feasible", None)
 
