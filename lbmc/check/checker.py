@@ -12,6 +12,7 @@ from lbmc.base.validation import require_count, require_positive
 from lbmc.check import bounds, distribution, exchange, parts, solvers
 from lbmc.check.bench import Bench, Failure, Skip
 from lbmc.check.decisions import collect_decisions
+from lbmc.check.double_counting import check_cost_counted_once
 from lbmc.check.report import CheckReport, Finding
 from lbmc.errors import OutOfTime, PluginError
 from lbmc.model import capabilities as can
@@ -43,6 +44,7 @@ _CHECKS = (
     Check("to_solution", exchange.check_solution),
     Check("search_defaults", exchange.check_search_defaults),
     Check("recourse", parts.check_recourse, essential=True),
+    Check("cost counted once", check_cost_counted_once),
     Check("details", exchange.check_details),
     Check("expected_recourse", distribution.check_expected_recourse, can.ExpectedRecourse),
     Check("mean_scenario", distribution.check_mean_scenario, can.MeanScenario),
