@@ -28,5 +28,17 @@ class Interrupted(_EndedEarly, KeyboardInterrupt):
     """Ctrl-C or SIGTERM ended a run. `result` holds the best found so far, or None."""
 
 
+def attach_result(error: BaseException, result: Any, origin: str) -> None:
+    """Let an error that is not the plug-in's carry the best so far, as a `PluginError` does."""
+    if not is_from_a_run(error):
+        error.add_note(f"Raised in {origin}; the error's `result` is the best so far, or None.")
+    vars(error).update(result=result, _lbmc_origin=origin)
+
+
+def is_from_a_run(error: BaseException) -> bool:
+    """Whether it went through `attach_result`."""
+    return "_lbmc_origin" in vars(error)
+
+
 class OutOfTime(BaseException):
     """Unwinds work whose budget is spent; not an Exception, so plug-ins cannot swallow it."""

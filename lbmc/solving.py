@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any, Literal
 
 from lbmc.base.arrays import Ones, decision_from
-from lbmc.base.budget import spending
+from lbmc.base.budget import has_cut_work_short, spending
 from lbmc.base.seeds import stream
 from lbmc.base.validation import require_choice
 from lbmc.errors import InputError, PluginError
@@ -54,7 +54,7 @@ def solve(
     progress: called with a `Progress` now and then.
 
     Raises `Interrupted` after Ctrl-C or SIGTERM, and `PluginError` if the problem's code
-    raises. Both carry the best so far as `result`.
+    raises. Both carry the best so far as `result`, and so does an error in `progress` or in lbmc.
     """
     require_problem(problem)
     require_choice("method", method, ("search", "exact", "local-branching"))
@@ -102,6 +102,8 @@ def _run_method(findings: Findings, method: str, gap: float) -> tuple[Ones, Valu
         with run.keeping_the_best(), spending(budget):
             search.retry_on_larger_samples()
         answer = final_choice(findings)
+    if answer is None and not findings.infeasible:  # each try may have had only a part of the time
+        findings.timed_out |= has_cut_work_short(budget)
     return answer
 
 

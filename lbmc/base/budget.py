@@ -20,10 +20,13 @@ class Budget:
     def __init__(self, seconds: float | None = None) -> None:
         # Wall-clock time, because a budget travels to other processes and machines.
         self._deadline = math.inf if seconds is None else time.time() + seconds
+        self._ran_out = [False]  # one flag for a budget and all that are parts of it
 
     def remaining(self) -> float:
         """Seconds left; infinite if there is no limit."""
-        return 0.0 if signals.stop_requested() else max(self._deadline - time.time(), 0.0)
+        if (seconds := self._deadline - time.time()) <= 0.0:
+            self._ran_out[0] = True
+        return 0.0 if signals.stop_requested() else max(seconds, 0.0)
 
     def expired(self) -> bool:
         """Whether to stop now and return the best so far."""
@@ -33,7 +36,13 @@ class Budget:
         """A budget that ends after `seconds`, or with this one if that is sooner."""
         shorter = Budget(seconds)
         shorter._deadline = min(shorter._deadline, self._deadline)
+        shorter._ran_out = self._ran_out
         return shorter
+
+
+def has_cut_work_short(budget: Budget) -> bool:
+    """Whether work in this process has found that `budget`, or any part of it, was spent."""
+    return budget._ran_out[0]
 
 
 _active: ContextVar[Budget | None] = ContextVar("budget", default=None)

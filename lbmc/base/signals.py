@@ -25,6 +25,14 @@ def stop_requested() -> bool:
     return requested_at is not None and time.monotonic() >= requested_at
 
 
+def request_stop() -> bool:
+    """Do as Ctrl-C does. False if no run is listening on this thread."""
+    if not _State.listening or threading.current_thread() is not threading.main_thread():
+        return False
+    _State.requested_at = _State.requested_at or time.monotonic()
+    return True
+
+
 def workers_are_overdue() -> bool:
     """Whether workers have had their own grace, and as long again to send what they have."""
     return _grace_is_over(2 * GRACE_SECONDS)

@@ -11,10 +11,10 @@ from typing import Any
 
 import typer
 
-from lbmc.cli.terminal import live_progress, working
-from lbmc.errors import InputError, Interrupted, PluginError
+from lbmc.cli.terminal import complain, live_progress, working
+from lbmc.errors import InputError, Interrupted, PluginError, is_from_a_run
 
-INTERRUPTED = 130
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 @contextlib.contextmanager
@@ -60,29 +60,45 @@ def require_distinct(files: Mapping[str, Path | None], inputs: list[str]) -> Non
 
 def deliver(run: Callable[..., Any], *, out: Path | None, plot: Path | None, as_json: bool) -> Any:
     """Call `run(progress=...)`, and print and save its result, or the best before it failed."""
-    ending: Interrupted | PluginError | None = None
+    ending: BaseException | None = None
     try:
         with working(), live_progress() as progress:
             result = run(progress=progress)
-    except (Interrupted, PluginError) as error:
-        ending, result = error, error.result
-    if result is not None:
-        try:
-            if out is not None and result.decision is not None:
-                with working():
-                    result.save(out)
-        finally:  # neither a full disk nor a closed pipe may lose both copies
-            show(result, as_json=as_json)
-        if result.decision is None and (out or plot):
-            print("lbmc: warning: with no solution, no file is written", file=sys.stderr)
-        elif plot is not None:
-            with working():
-                result.plot(plot)
+    except (Interrupted, Exception) as error:
+        if not isinstance(error, Interrupted | PluginError) and not is_from_a_run(error):
+            raise
+        ending, result = error, vars(error)["result"]
+    is_complete = result is None or _hand_over(result, out=out, plot=plot, as_json=as_json)
     if isinstance(ending, Interrupted):
         raise typer.Exit(INTERRUPTED)
     if ending is not None:
         raise ending
+    if not is_complete:
+        raise typer.Exit(BAD_INPUT)
     return result
+
+
+def _hand_over(result: Any, *, out: Path | None, plot: Path | None, as_json: bool) -> bool:
+    """False if a file could not be written. That costs neither the other, nor the printed copy."""
+    is_solved = result.decision is not None
+    try:
+        is_saved = not is_solved or _write(result.save, out)
+    finally:
+        show(result, as_json=as_json)
+    if not is_solved and (out or plot):
+        print("lbmc: warning: with no solution, no file is written", file=sys.stderr)
+    return (not is_solved or _write(result.plot, plot)) and is_saved
+
+
+def _write(write: Callable[[Path], None], path: Path | None) -> bool:
+    try:
+        if path is not None:
+            with working():
+                write(path)
+    except InputError as error:
+        complain(str(error))
+        return False
+    return True
 
 
 def show(result: Any, *, as_json: bool) -> None:

@@ -1,16 +1,15 @@
 """The `lbmc` command, and its exit codes."""
 
 import sys
+import traceback
 from typing import Annotated
 
 import typer
 
 from lbmc.cli import check, evaluate, generate, problems, saa, solve
+from lbmc.cli.long_run import BAD_INPUT, FAILED
 from lbmc.cli.terminal import complain, print_from_the_plugin
-from lbmc.errors import InputError, PluginError
-
-BAD_INPUT = 2
-FAILED = 1
+from lbmc.errors import InputError, PluginError, is_from_a_run
 
 # Plain help: Rich's takes three times as long to appear.
 app = typer.Typer(
@@ -66,5 +65,12 @@ def main() -> None:
         complain(f"the problem's code failed: {error}")
         sys.exit(FAILED)
     except Exception as error:
-        print_from_the_plugin(error)
+        if is_from_a_run(error):
+            traceback.print_exception(error)
+            complain(
+                f"lbmc itself failed: {type(error).__name__}: {error}. `lbmc check` can tell "
+                "whether the problem gave it something malformed"
+            )
+        else:
+            print_from_the_plugin(error)
         sys.exit(FAILED)

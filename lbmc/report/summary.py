@@ -11,7 +11,7 @@ _WHY_NONE = {
     "finished": "each decision tried is infeasible in some scenario",
     "time limit": "in the time allowed, no decision was shown to be feasible",
     "interrupted": "the run was interrupted first",
-    "error": "the problem's code failed first",
+    "error": "an error ended the run first",
 }
 
 
@@ -55,6 +55,8 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
 def _status(result: Any) -> str:
     if result.status == "optimal":
         return "optimal: the gap is closed"
+    if result.status == "unknown" and result.stop_reason == "finished" and not result.descents:
+        return "no feasible solution found: the search found no decision to start from"
     if result.status == "unknown":
         return f"no feasible solution found: {_WHY_NONE[result.stop_reason]}"
     if result.status == "infeasible":

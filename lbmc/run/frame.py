@@ -6,13 +6,15 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from lbmc.base import signals
 from lbmc.base.budget import Budget, spending
 from lbmc.base.validation import require_count, require_positive
-from lbmc.errors import InputError, Interrupted, OutOfTime, PluginError
+from lbmc.errors import InputError, Interrupted, OutOfTime, PluginError, attach_result
+from lbmc.model.costs import checking_once
 from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.run.blame import is_the_problems
 from lbmc.run.checkpoint import Checkpoint, Kind
 from lbmc.run.fingerprint import fingerprint
 from lbmc.run.progress import Progress, ProgressCallback
@@ -32,36 +34,56 @@ class Run:
     checkpoint: Checkpoint
     progress: ProgressCallback | None
     failure: Exception | None = None
+    _callback_failure: Exception | None = None
 
     def seconds(self) -> float:
         return self.checkpoint.seconds()
 
     def report(self, stage: str, objective: float | None = None) -> None:
-        if self.progress is not None:
+        if self.progress is None:
+            return
+        try:
             self.progress(Progress(seconds=self.seconds(), stage=stage, objective=objective))
+        except KeyboardInterrupt:  # the callback's way to press Ctrl-C
+            self.progress = None
+            if not signals.request_stop():
+                raise
+        except Exception as error:
+            self.progress, self._callback_failure = None, error
+            self.failure = self.failure or error
+            attach_result(error, None, "the progress callback")  # until `finish` has one
+            raise
 
     @contextmanager
     def keeping_the_best(self) -> Iterator[None]:
-        """Leave the block quietly if time runs out or the plug-in raises; `finish` tells."""
+        """Leave the block quietly if time runs out or an error comes; `finish` tells."""
         try:
             with suppress(OutOfTime):
                 yield
-        except InputError:
-            raise
         except Exception as error:
+            if isinstance(error, InputError) and error is not self._callback_failure:
+                raise
             self.failure = self.failure or error
 
     def finish(self, result: T) -> T:
         """Return the result, or raise with it if the run did not end by itself."""
-        if isinstance(failure := self.failure, PluginError):
-            raise PluginError(*failure.args, result=result).with_traceback(
-                failure.__traceback__
-            ) from failure.__cause__
-        if failure is not None:
-            raise PluginError(f"{type(failure).__name__}: {failure}", result=result) from failure
+        if (failure := self.failure) is not None:
+            self._raise(failure, result)
         if signals.stop_requested():
             raise Interrupted(result=result)
         return result
+
+    def _raise(self, failure: Exception, result: Any) -> NoReturn:
+        """Only the problem's own error becomes a `PluginError`. Any other stays what it is."""
+        is_callbacks = failure is self._callback_failure
+        if is_callbacks or not is_the_problems(failure, self.problem):
+            attach_result(failure, result, "the progress callback" if is_callbacks else "lbmc")
+            raise failure
+        if isinstance(failure, PluginError):
+            raise PluginError(*failure.args, result=result).with_traceback(
+                failure.__traceback__
+            ) from failure.__cause__
+        raise PluginError(f"{type(failure).__name__}: {failure}", result=result) from failure
 
     def stop_reason(self, *, timed_out: bool) -> str:
         if self.failure is not None:
@@ -107,7 +129,7 @@ def open_run(
             raise Interrupted from None
         journal = Checkpoint(path, instance, {**settings, "seed": int(seed)})
         budget = Budget(None if time_limit is None else time_limit - journal.earlier_seconds)
-        with open_workers(problem, workers, executor) as opened:
+        with checking_once(problem), open_workers(problem, workers, executor) as opened:
             try:
                 yield Run(problem, seed, budget, opened, journal, progress)
             finally:

@@ -16,7 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from lbmc.base import signals
 from lbmc.base.budget import Budget, require_time, spending, while_time_lasts
+from lbmc.model.costs import checking_once
 from lbmc.run import modules
+from lbmc.run.blame import judge_now
 
 TaskFunction: TypeAlias = Callable[[Any, Any], Any]
 
@@ -35,6 +37,8 @@ class Failure:
     def __getstate__(self) -> dict[str, Any]:
         # Pickling drops a traceback, so a note carries it to the calling process.
         self.error.add_note("".join(["In a worker:\n", *traceback.format_exception(self.error)]))
+        if hasattr(_held, "problem"):
+            judge_now(self.error, _held.problem)
         return vars(self)
 
 
@@ -73,7 +77,11 @@ def run_here(function: TaskFunction, problem: Any, task: Any) -> Any:
 
 def receive(parcel: Parcel) -> None:
     _held.problem = parcel.unpack()
-    _held.problem.prepare()
+    try:
+        _held.problem.prepare()
+    except Exception as error:
+        judge_now(error, _held.problem)
+        raise
     _held.digest = parcel.digest
 
 
@@ -88,4 +96,9 @@ def run_remotely(
             with spending(Budget()):
                 receive(parcel)
             threadpool_limits(1)
-        return run_here(function, _held.problem, task)
+        try:
+            with checking_once(_held.problem):
+                return run_here(function, _held.problem, task)
+        except Exception as error:
+            judge_now(error, _held.problem)
+            raise

@@ -1,0 +1,66 @@
+"""Tells an error in a problem's code from one in lbmc's, by the frames that it passed through."""
+
+import inspect
+import traceback
+from abc import ABC
+from collections.abc import Iterator
+from functools import cached_property, partial
+from types import CodeType, FrameType
+from typing import Any
+
+from lbmc.errors import PluginError
+
+_VERDICT = "_lbmc_is_the_problems"
+
+
+def is_the_problems(error: BaseException, problem: Any) -> bool:
+    if isinstance(error, PluginError):
+        return True
+    if _VERDICT in vars(error):
+        return vars(error)[_VERDICT]
+    methods = list(_methods(problem))
+    codes = {method.__code__ for method in methods if hasattr(method, "__code__")}
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    if any(_is_in_problem(frame, problem, codes) for frame in frames):
+        return True
+    # A method that takes other arguments than lbmc passes fails before it has a frame.
+    callee = str(error).partition("() ")[0] if isinstance(error, TypeError) else None
+    return callee is not None and any(method.__qualname__ == callee for method in methods)
+
+
+def judge_now(error: BaseException, problem: Any) -> None:
+    """For an error that is about to leave a worker: pickling drops the frames, but not this."""
+    vars(error)[_VERDICT] = is_the_problems(error, problem)
+
+
+def _is_in_problem(frame: FrameType, problem: Any, methods: set[CodeType]) -> bool:
+    code, package = frame.f_code, _package(frame.f_globals.get("__name__"))
+    if package == "lbmc":
+        return False
+    if code in methods or isinstance(frame.f_locals.get("self"), type(problem)):
+        return True
+    # What a method has returned can run later: a generator, or a sample's own `__getitem__`.
+    runs_later = code.co_flags & inspect.CO_GENERATOR or code.co_name.startswith("__")
+    return bool(runs_later) and package in {_package(c.__module__) for c in _classes(problem)}
+
+
+def _methods(problem: Any) -> Iterator[Any]:
+    for owner in (problem, *_classes(problem)):
+        for member in vars(owner).values():
+            if isinstance(member, property):
+                member = member.fget
+            elif isinstance(member, cached_property | partial):
+                member = member.func
+            elif isinstance(member, classmethod | staticmethod):
+                member = member.__func__
+            if inspect.isroutine(member) and hasattr(member, "__qualname__"):
+                yield member
+
+
+def _classes(problem: Any) -> list[type]:
+    classes = (cls for cls in type(problem).__mro__ if cls not in (object, ABC))
+    return [cls for cls in classes if _package(cls.__module__) != "lbmc"]
+
+
+def _package(module: str | None) -> str:
+    return (module or "").partition(".")[0]
