@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from concurrent.futures import BrokenExecutor
+from functools import partial
 from typing import Any
 
 from lbmc.base.budget import Budget
@@ -14,6 +15,7 @@ from lbmc.errors import PluginError
 from lbmc.run.tasks import NoResult, Parcel, TaskFunction, receive, run_remotely
 
 ATTEMPTS = 3
+_GROWTH = "LOKY_MAX_MEMORY_LEAK_SIZE"
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -36,8 +38,10 @@ class WorkerProcess:
         with self._lock:
             if self._closed:
                 raise BrokenExecutor
-            self._executor = ProcessPoolExecutor(1, env=_ONE_THREAD)
-            settled = self._executor.submit(_settle_in, os.getpid())
+            self._executor = ProcessPoolExecutor(
+                1, initializer=_settle_in, initargs=(os.getpid(),), env=_environment()
+            )
+            settled = self._executor.submit(os.getpid)
             received = self._executor.submit(receive, self._parcel)
         self._pid = settled.result()
         received.result()
@@ -47,8 +51,12 @@ class WorkerProcess:
             try:
                 if attempt:
                     self.start()
-                arguments = (function, self._parcel.digest, None, task, budget)
-                return self._executor.submit(run_remotely, *arguments).result()
+                submit = partial(self._executor.submit, run_remotely, function, self._parcel.digest)
+                result = submit(None, task, budget).result()
+                if result is NoResult.NEEDS_PROBLEM:  # loky replaces a worker that has grown
+                    self._pid = self._executor.submit(os.getpid).result()
+                    result = submit(self._parcel, task, budget).result()
+                return result
             except BrokenExecutor:
                 self._pid = None
                 if self._closed or budget.expired():
@@ -67,7 +75,12 @@ class WorkerProcess:
                 self._executor.shutdown(kill_workers=True)
 
 
-def _settle_in(parent: int) -> int:
+def _environment() -> dict[str, str]:
+    # loky takes a growth of 300 MB for a leak, but the caches of linear recourse may hold more.
+    return {**_ONE_THREAD, _GROWTH: os.environ.get(_GROWTH, "2e9")}
+
+
+def _settle_in(parent: int) -> None:
     # Between tasks there is nothing to stop; the parent ends this process.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -76,7 +89,6 @@ def _settle_in(parent: int) -> int:
         multiprocessing.set_start_method("fork", force=True)
     os.dup2(2, 1)  # whatever a plug-in prints must not land in the parent's JSON
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    return os.getpid()
 
 
 def _exit_with(parent: int) -> None:

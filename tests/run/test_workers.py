@@ -1,7 +1,10 @@
 import multiprocessing
 import os
 import threading
+import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -9,6 +12,8 @@ import pytest
 import lbmc
 from commands import untimed, wait_until
 from lbmc.run import workers as workers_module
+from lbmc.run.processes import WorkerProcess
+from lbmc.run.tasks import Parcel
 from lbmc.run.workers import map_tasks, open_workers
 from toys import ExactKnapsack
 
@@ -130,3 +135,17 @@ def test_a_plugin_that_raises_in_a_worker_keeps_its_traceback_and_its_phase(tmp_
         solve(load("Raising", tmp_path, pause=0), executor=pool)
     assert "in expected_recourse" in raised.value.__cause__.__notes__[0]
     assert raised.value.result.history
+
+
+def test_a_worker_that_loky_replaces_gets_the_problem_again(monkeypatch):
+    def grow(problem, task):
+        problem.ballast = b"x" * 30_000_000
+        time.sleep(task)  # loky looks at a worker's size once a second
+        return os.getpid()
+
+    monkeypatch.setenv("LOKY_MAX_MEMORY_LEAK_SIZE", "1e7")
+    process = WorkerProcess(Parcel.pack(ExactKnapsack(3)))
+    with closing(process), warnings.catch_warnings(action="ignore"):
+        process.start()
+        first, second = (process.run(grow, seconds, lbmc.Budget()) for seconds in (1.1, 0))
+        assert first != second == process._pid
