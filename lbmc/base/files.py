@@ -1,6 +1,8 @@
 """Reading and writing users' files."""
 
 import codecs
+import contextlib
+import itertools
 import json
 import os
 import uuid
@@ -18,14 +20,17 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, *, encoding: str | None = None, fallback: str | None = None) -> str:
+def read_text(
+    path: str | os.PathLike[str], *, encoding: str | None = None, fallback: str | None = None
+) -> str:
     """A text file's content, with newlines as `\\n`; any trouble is an `InputError`.
 
     A byte-order mark decides the encoding, then `encoding`, then UTF-16 or UTF-8 as the bytes
     suggest. `fallback` is tried if that fails.
     """
+    path = Path(path)
     try:
-        data = Path(path).read_bytes()
+        data = path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
@@ -71,24 +76,56 @@ def require_writable(path: Path) -> None:
     _write_beside(path, b"").unlink()
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Readers, and a crash, see the old file or the new one and never a part of either."""
+def write_atomically(path: Path, content: str | bytes, *, rescue: bool = True) -> None:
+    """Readers, and a crash, see the old file or the new one and never a part of either.
+
+    If the last step fails and `rescue` is set, the content is kept, and the error says where.
+    """
     require_writable(path)
-    temporary = _write_beside(path, content.encode() if isinstance(content, str) else content)
-    if path.exists():
+    data = content.encode() if isinstance(content, str) else content
+    temporary = _write_beside(path, data)
+    with contextlib.suppress(OSError):  # a new file has no mode to keep, nor has every disk
         temporary.chmod(path.stat().st_mode)
-    temporary.replace(path.resolve())
+    try:
+        temporary.replace(path.resolve())
+    except OSError as error:
+        message = f"{path}: cannot be written: {error.strerror or error}"
+        kept = (_rescued(path, data) or temporary) if rescue else None
+        if kept != temporary:
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+        raise InputError(f"{message}; it is saved as {kept}" if kept else message) from None
+
+
+def _rescued(path: Path, content: bytes) -> Path | None:
+    """A new file beside `path`, with its ending. It takes no rename, as that has just failed."""
+    for number in itertools.count(1):
+        if not os.path.lexists(other := path.with_stem(f"{path.stem}-{number}")):
+            break
+    try:
+        _create(other, content)
+    except OSError:
+        return None
+    return other
 
 
 def _write_beside(path: Path, content: bytes) -> Path:
     temporary = path.resolve().with_name(f".lbmc-{uuid.uuid4().hex[:12]}.tmp")
     try:
-        with temporary.open("xb") as file:
+        _create(temporary, content)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return temporary
+
+
+def _create(path: Path, content: bytes) -> None:
+    """Write a file that does not exist yet: all of it, or nothing."""
+    file = path.open("xb")
+    try:
+        with file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-    except OSError as error:
-        if temporary.exists():
-            temporary.unlink()
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    return temporary
+    except OSError:
+        path.unlink(missing_ok=True)
+        raise

@@ -85,7 +85,7 @@ class TwoStageBinaryProblem(ABC):
 
         The keyword arguments of an override become command-line options.
         """
-        return cls(path, *args, **options)  # type: ignore[call-arg]
+        return cls(Path(path), *args, **options)  # type: ignore[call-arg]
 
     def to_solution(self, x: Decision) -> dict[str, Any]:
         """`x` as users see it, fit for JSON; by default, the names of the variables at one."""

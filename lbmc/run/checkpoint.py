@@ -98,7 +98,7 @@ class Checkpoint:
         content = {**self._identity, "seconds": self.seconds(), "records": self._records}
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "sha256": _digest(content)}
         try:
-            write_atomically(self._path, json.dumps({**header, **content}))
+            write_atomically(self._path, json.dumps({**header, **content}), rescue=False)
         except InputError as error:  # the run's result is worth more than its checkpoint
             warnings.warn(f"{error}; the run goes on without saving", InputWarning, 1)
         # However large the journal grows, saving takes a twentieth of the time at most.

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import os
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -20,8 +21,9 @@ def loaded_files() -> tuple[Path, ...]:
     return tuple(_loaded)
 
 
-def import_file(path: Path) -> ModuleType:
+def import_file(path: str | os.PathLike[str]) -> ModuleType:
     """Import a Python file once. It may import the files beside it."""
+    path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     resolved = path.resolve()

@@ -55,7 +55,7 @@ class MpiSppyProblem(LinearRecourseProblem):
     @classmethod
     def from_file(
         cls,
-        path: Path,
+        path: str | os.PathLike[str],
         /,
         *,
         num_scens: int | None = None,

@@ -24,8 +24,8 @@ class SMPSProblem(LinearRecourseProblem):
         self,
         path: str | os.PathLike[str],
         *,
-        time_file: Path | None = None,
-        stoch_file: Path | None = None,
+        time_file: str | Path | None = None,
+        stoch_file: str | Path | None = None,
     ) -> None:
         core_file, beside = find_files(Path(path))
         core = read_core(core_file)
@@ -42,7 +42,12 @@ class SMPSProblem(LinearRecourseProblem):
 
     @classmethod
     def from_file(
-        cls, path: Path, /, *, time_file: Path | None = None, stoch_file: Path | None = None
+        cls,
+        path: str | os.PathLike[str],
+        /,
+        *,
+        time_file: str | Path | None = None,
+        stoch_file: str | Path | None = None,
     ) -> Self:
         """Read NAME.cor, with NAME.tim and NAME.sto beside it, or a NAME.smps that lists them.
 

@@ -137,7 +137,7 @@ class SVRPSD(RouteInputs, RouteSolvers, TwoStageBinaryProblem):
             return solutions.format_stop_list(self.instance, self._route(x))
         return solutions.format_sol(self.instance, self._route(x), objective)
 
-    def read_solution(self, path: Path) -> dict[str, Any]:
+    def read_solution(self, path: str | Path) -> dict[str, Any]:
         """The solution in a `.sol` file or a `.csv` stop list."""
         return solutions.read_solution(self.instance, Path(path))
 
