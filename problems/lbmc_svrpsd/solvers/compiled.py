@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+import lbmc
+
 P = ParamSpec("P")
 R = TypeVar("R")
 RandomState = NDArray[np.uint64]
@@ -27,7 +29,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "nsz"
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compiled, and cached on disk, for calls from Python."""
-    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return lbmc.kernel(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 def subroutine(function: Callable[P, R]) -> Callable[P, R]:
@@ -37,7 +39,7 @@ def subroutine(function: Callable[P, R]) -> Callable[P, R]:
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """A kernel for the innermost loops, where copying its arguments would take most of the time."""
-    return numba.njit(cache=True, forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return lbmc.kernel(function, forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 def macro(function: Callable[P, R]) -> Callable[P, R]:

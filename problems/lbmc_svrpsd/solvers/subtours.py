@@ -1,10 +1,12 @@
 """Subtour constraints, for integer and fractional points."""
 
+import contextlib
+
 import numpy as np
 
 from lbmc import Constraint
 from lbmc_svrpsd.arrays import Floats
-from lbmc_svrpsd.encoding import edge_ends, edge_index
+from lbmc_svrpsd.encoding import edge_ends, edge_index, route_of_ones
 
 _ZERO = 1e-6
 _MOST_SUBTOURS = 30
@@ -16,6 +18,10 @@ def subtour_constraints(size: int, point: Floats) -> list[Constraint]:
     from scipy.sparse.csgraph import connected_components
 
     support = np.flatnonzero(point[:-1] > _ZERO)
+    if len(support) == size and (point[support] == 1).all():
+        with contextlib.suppress(ValueError):  # most decisions are tours, and this is far quicker
+            route_of_ones(np.flatnonzero(point > _ZERO), size)
+            return []
     ends, values = edge_ends(size, support), point[support]
     count, labels = connected_components(coo_array((values, ends), (size, size)), directed=False)
     if count > 1:
