@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from pyomo.repn.plugins import standard_form
 
 from lbmc.base.budget import active_budget, out_of_time
 from lbmc.errors import InputError, PluginError
@@ -24,6 +24,9 @@ _OPTION_NAMES = {  # of the relative gap and the thread count, by a part of the 
     "cbc": ("ratioGap", "threads"),
     "glpk": ("mipgap",),
 }
+_MIXED_FORM: dict[str, Any] = {"mixed_form": True}
+if hasattr(standard_form, "StandardFormFormat"):  # from Pyomo 6.11, which warns of the older way
+    _MIXED_FORM = {"format": standard_form.StandardFormFormat.MIXED_STANDARD_FORM}
 
 
 def require_solver(name: str) -> None:
@@ -48,9 +51,8 @@ def _on_highs(model: Any, gap: float) -> Solved:
     # Pyomo's own HiGHS interfaces take over the process's stdout and stderr while they solve,
     # and drop the bound when Ctrl-C stops them.
     try:
-        form = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=pyo.minimize
-        )
+        compiler = standard_form.LinearStandardFormCompiler()
+        form = compiler.write(model, set_sense=pyo.minimize, **_MIXED_FORM)
     except InfeasibleConstraintException:
         return Solved(complete=True)
     except ValueError as error:  # it names what is not linear

@@ -1,5 +1,7 @@
 """Draws one batch. Its scenarios may depend on each other; two batches never do."""
 
+import inspect
+
 import numpy as np
 
 from lbmc.base.arrays import Scenarios
@@ -26,7 +28,8 @@ def draw_batch(
     else:
         from scipy.stats import qmc
 
-        uniforms = qmc.LatinHypercube(width, rng=rng).random(count)
+        is_renamed = "rng" in inspect.signature(qmc.LatinHypercube).parameters  # in SciPy 1.15
+        uniforms = qmc.LatinHypercube(width, **{"rng" if is_renamed else "seed": rng}).random(count)
     scenarios = sampler.scenarios_from_uniforms(np.clip(uniforms, _MARGIN, 1.0 - _MARGIN))
     if not hasattr(scenarios, "__len__") or len(scenarios) != count:
         raise PluginError("scenarios_from_uniforms() must return one scenario for each row")

@@ -16,7 +16,7 @@ from toys import Knapsack
             "one is no linear constraint",
         ),
         (
-            lambda m: m.add_component("never", pyo.LogicalConstraint(expr=False)),
+            lambda m: m.add_component("never", pyo.LogicalConstraint()),
             "never is no linear constraint",
         ),
     ],

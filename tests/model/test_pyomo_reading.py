@@ -89,7 +89,8 @@ def idle_block(m):
     m.idle = pyo.Block()
     m.idle.never = pyo.Var(bounds=(2, 1))
     m.idle.stepped = pyo.Var(domain=pyo.RangeSet(0, 20, 5))
-    m.idle.logic = pyo.LogicalConstraint(expr=False)
+    m.idle.pair = pyo.Var([1, 2], bounds=(0, 1))
+    m.idle.sos = pyo.SOSConstraint(var=m.idle.pair, sos=1)
     m.idle.deactivate()
 
 

@@ -53,6 +53,8 @@ def test_both_back_ends_give_the_same_figures(problem, solution, options):
 @pytest.mark.parametrize("solver", ["appsi_highs", "scip_direct"])
 @pytest.mark.parametrize("maximize", [False, True])
 def test_another_pyomo_solver_can_be_named(solver, maximize):
+    if solver not in pyo.SolverFactory:
+        pytest.skip(f"this Pyomo has no {solver}")
     problem, x = ModelledKnapsack(5, maximize=maximize), [1, 1, 0, 0, 0]
     named = lbmc.estimate_gap(problem, x, mip_solver=solver, time_limit=1000, **SMALL)
     assert figures(named) == pytest.approx(figures(lbmc.estimate_gap(problem, x, **SMALL)))
