@@ -24,8 +24,9 @@ from lbmc.search.findings import Findings
 from lbmc.search.local_branching import local_branching
 from lbmc.search.proof import prove
 from lbmc.search.records import Descent
-from lbmc.search.rounds import Search
-from lbmc.search.settings import SearchSettings, make_plan
+from lbmc.search.rounds import Search, prepare_search
+from lbmc.search.settings import Plan, SearchSettings, make_plan
+from lbmc.search.timeline import gained_lately
 
 _SHARE_BEFORE_ESTIMATING = 0.85
 _RETRIES = 3
@@ -65,6 +66,7 @@ def solve(
     plan = make_plan(problem, settings, preset, timed=time_limit is not None)
     if plan.cut_radius is not None and method != "exact":
         raise InputError("cut_radius needs the exact method")
+    prepare_search(problem, plan)
     with open_run(
         problem,
         {"command": "solve", "method": method, "gap": gap, **plan.identity()},
@@ -85,7 +87,7 @@ def _run_method(findings: Findings, method: str, gap: float) -> tuple[Ones, Valu
     run, plan, budget = findings.run, findings.plan, findings.run.budget
     ranks_as_it_goes = method != "local-branching" or not plan.is_sampled
     if not (run.problem.offers(ExpectedRecourse) and ranks_as_it_goes):
-        budget = budget.at_most(_SHARE_BEFORE_ESTIMATING * budget.remaining())
+        budget = budget.at_most(_seconds_before_estimating(plan, budget.remaining()))
     search = Search(plan, findings)
     with run.keeping_the_best(), spending(budget):
         if method == "search":
@@ -105,6 +107,21 @@ def _run_method(findings: Findings, method: str, gap: float) -> tuple[Ones, Valu
     if answer is None and not findings.infeasible:  # each try may have had only a part of the time
         findings.timed_out |= has_cut_work_short(budget)
     return answer
+
+
+def _seconds_before_estimating(plan: Plan, seconds: float) -> float:
+    """A local search calls the oracle so often that a few percent are plenty for the estimate."""
+    usual = _SHARE_BEFORE_ESTIMATING * seconds
+    return max(usual, min(0.96 * seconds, seconds - 0.25)) if plan.is_guarded else usual
+
+
+def _still_gaining(findings: Findings, method: str) -> bool | None:
+    history, run = findings.ranking.history(), findings.run
+    if method != "search" or not history:
+        return None
+    if run.stop_reason(timed_out=findings.timed_out) == "finished":
+        return findings.last_round_gained
+    return gained_lately(history, run.seconds())
 
 
 def _result(findings: Findings, method: str, answer: tuple[Ones, Valuation] | None) -> Result:
@@ -142,10 +159,11 @@ def _result(findings: Findings, method: str, answer: tuple[Ones, Valuation] | No
         maximize=problem.maximize,
         method=method,
         stop_reason=run.stop_reason(timed_out=findings.timed_out),
+        still_gaining=_still_gaining(findings, method),
         seed=int(run.seed),
         settings=findings.plan.settings(),
         seconds=run.seconds(),
-        history=[(seconds, costs.sign * cost) for seconds, cost in findings.ranking.history],
+        history=[(seconds, costs.sign * cost) for seconds, cost in findings.ranking.history()],
         descents=[_trace(descent, costs.sign) for descent in findings.descents],
         _problem=problem,
     )

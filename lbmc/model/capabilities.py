@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.arrays import Decision, Floats, Ints, Scenarios
 from lbmc.base.budget import Budget
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
 
 __all__ = [
+    "BatchRecourse",
     "ExactSolver",
     "ExpectedRecourse",
     "Fingerprint",
@@ -23,6 +25,7 @@ __all__ = [
     "InstanceGenerator",
     "LazyConstraints",
     "MeanScenario",
+    "MoveProposer",
     "NeighbourhoodSolver",
     "OptimalityCuts",
     "Picture",
@@ -142,6 +145,22 @@ class ImprovementHeuristic(Protocol):
         self, x: Decision, scenarios: Scenarios | None, rng: np.random.Generator, budget: Budget
     ) -> Decision:
         """A feasible decision no worse than `x`, after a fixed amount of work."""
+
+
+@runtime_checkable
+class MoveProposer(Protocol):
+    """Adds moves to those that the local search derives from the first stage's rows."""
+
+    def propose_move(self, x: Decision, rng: np.random.Generator) -> Decision | None:
+        """A feasible decision near `x`, drawn from `rng`; None if there is none this time."""
+
+
+@runtime_checkable
+class BatchRecourse(Protocol):
+    """Spares the local search the overhead of one oracle call for each decision."""
+
+    def batch_recourse(self, decisions: Ints, scenarios: Scenarios) -> ArrayLike:
+        """A row for each row of `decisions`, holding what `recourse` would return for it."""
 
 
 @runtime_checkable

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, decision_from, ones_of
+from lbmc.base.arrays import Decision, Floats, Ints, Ones, Scenarios, decision_from, ones_of
 from lbmc.base.budget import Budget, active_budget, spending
 from lbmc.errors import PluginError
 from lbmc.model.answers import (
@@ -21,6 +21,7 @@ from lbmc.model.answers import (
     whole_ones,
 )
 from lbmc.model.capabilities import (
+    BatchRecourse,
     ExactSolver,
     ExpectedRecourse,
     LazyConstraints,
@@ -63,6 +64,7 @@ class Costs:
         self._bounded = capability(problem, RecourseBound)
         self._relaxed = capability(problem, RelaxedRecourse)
         self._lazy = capability(problem, LazyConstraints)
+        self._batched = capability(problem, BatchRecourse)
         self._twins = capability(problem, Twins)
         self._feasible = _FEASIBLE.get(id(problem), set())
 
@@ -76,14 +78,30 @@ class Costs:
         return self.sign * number(self.problem.first_stage_cost(x), "first_stage_cost")
 
     def recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
+        return self.as_costs(self.unchecked_recourse(x, scenarios))
+
+    def unchecked_recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
+        """A copy of the oracle's own values, for a loop too hot for `as_costs`."""
         values = numbers(self.problem.recourse(x, scenarios), "recourse")
         if values.shape != (len(scenarios),):
             raise PluginError(
                 f"recourse() must return one value a scenario: shape ({len(scenarios)},), "
                 f"not {values.shape}"
             )
+        return values.copy()
+
+    def batch_recourse(self, decisions: Ints, scenarios: Scenarios) -> Floats:
+        assert self._batched is not None
+        values = numbers(self._batched.batch_recourse(decisions, scenarios), "batch_recourse")
+        if values.shape != (shape := (len(decisions), len(scenarios))):
+            raise PluginError(f"batch_recourse() must return the shape {shape}, not {values.shape}")
+        return self.as_costs(values, "batch_recourse")
+
+    def as_costs(self, values: Floats, method: str = "recourse") -> Floats:
         if np.isnan(values).any():
-            raise PluginError("recourse() returned NaN; return infinity for an infeasible scenario")
+            raise PluginError(
+                f"{method}() returned NaN; return infinity for an infeasible scenario"
+            )
         return np.where(np.isinf(values), math.inf, self.sign * values)
 
     def mean_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:

@@ -1,18 +1,20 @@
 """The value that is reported for a decision: exact, or estimated on a sample of its own."""
 
 import math
+import pickle
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from lbmc.base.arrays import Decision, Floats
+from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.budget import active_budget, while_time_lasts
 from lbmc.base.statistics import mean_interval
 from lbmc.model.costs import Costs
 
 _FIRST_BATCH = 8
 _LARGEST_BATCH = 512
+_MOST_SAMPLE_BYTES = 64e6
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,20 @@ def simulate(costs: Costs, x: Decision, rng: np.random.Generator, count: int) ->
                 break
             size = min(2 * size, _LARGEST_BATCH)
     return costs.first_stage(x) + np.concatenate(batches)
+
+
+def count_that_fits(sample: Scenarios, wanted: int) -> int:
+    """How many scenarios like these to hold at once. Drawing them takes several times the room."""
+    few = sample[:_FIRST_BATCH]
+    try:
+        size = (
+            few.nbytes
+            if isinstance(few, np.ndarray) and few.dtype != object
+            else len(pickle.dumps(few))
+        )
+    except Exception:  # a scenario need not be fit for pickling
+        return wanted
+    return min(wanted, max(int(_MOST_SAMPLE_BYTES * len(few) / max(size, 1)), len(sample)))
 
 
 def estimate(totals: Floats) -> Valuation:

@@ -18,7 +18,7 @@ _JSON_KEYS = (
     *("status", "objective", "first_stage_cost", "expected_recourse", "evaluation"),
     *("half_width", "confidence", "scenarios", "lower_bound", "upper_bound", "gap", "sample_gap"),
     *("maximize", "solution", "details", "percentiles", "method", "stop_reason", "seed"),
-    *("settings", "seconds", "history", "descents"),
+    *("settings", "seconds", "history", "descents", "still_gaining"),
 )
 
 
@@ -35,6 +35,7 @@ class Result:
     solution, details: the problem's own form of `decision`, and its own figures.
     percentiles: of the total in one scenario, each with an interval; from `evaluate`.
     stop_reason: `finished`, `time limit`, `interrupted` or `error`.
+    still_gaining: whether the search had gained shortly before it stopped; None for other methods.
     history: `(seconds, objective)` at each gain. `descents` is the trace of the search.
     """
 
@@ -61,6 +62,7 @@ class Result:
     seconds: float = 0.0
     history: Sequence[tuple[float, float]] = field(default=(), repr=False)
     descents: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
+    still_gaining: bool | None = None
     _details: Sequence[Detail] = field(default=(), repr=False)
     _problem: TwoStageBinaryProblem | None = field(default=None, repr=False)
 

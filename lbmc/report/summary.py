@@ -13,6 +13,11 @@ _WHY_NONE = {
     "interrupted": "the run was interrupted first",
     "error": "an error ended the run first",
 }
+_TREND = {
+    None: "",
+    True: "; it was still gaining, so a longer search may do better",
+    False: "; it had stopped gaining",
+}
 
 
 def summarise(result: Any, details: Sequence[Detail]) -> str:
@@ -49,7 +54,10 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
     if result.method is not None:
         count = len(result.descents)
         descents = f"{count} descent{'s' * (count != 1)}"
-        yield "Time", f"{result.seconds:.1f} s, {descents} ({result.stop_reason})"
+        yield (
+            "Time",
+            f"{result.seconds:.1f} s, {descents} ({result.stop_reason}){_TREND[result.still_gaining]}",
+        )
 
 
 def _status(result: Any) -> str:

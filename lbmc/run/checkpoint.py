@@ -54,6 +54,9 @@ class Checkpoint:
                 self._load(path)
         self._opened = time.monotonic()
 
+    def keys_from(self, prefix: str) -> list[str]:
+        return [key for key in self._records if key.startswith(prefix)]
+
     def recall(self, key: str, compute: Callable[[], T], kind: Kind = PLAIN) -> T:
         """The result stored under `key`; or `compute()`, which is then stored."""
         *_, (_, result) = self.recall_all(

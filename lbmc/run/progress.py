@@ -1,6 +1,8 @@
 """What a run tells its caller while it works."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -15,3 +17,20 @@ class Progress:
 
 
 ProgressCallback: TypeAlias = Callable[[Progress], None]
+
+_listener: ContextVar[Callable[[float], None] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def hearing_gains(listener: Callable[[float], None]) -> Iterator[None]:
+    """Of the tasks that run in this thread. The others' gains come with their results."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def announce(cost: float) -> None:
+    if (listener := _listener.get()) is not None:
+        listener(cost)

@@ -12,8 +12,7 @@ from lbmc.model.problem import TwoStageBinaryProblem, capability
 from lbmc.model.subproblem import Subproblem
 from lbmc.saa.options import Options
 from lbmc.solvers.choice import bounds_as_it_goes
-from lbmc.solvers.enumeration import TooMany, list_decisions
-from lbmc.solvers.neighbours import MOST_ENUMERATED
+from lbmc.solvers.enumeration import MOST_ENUMERATED, TooMany, list_decisions
 
 PRACTICAL_VARIABLES = 10_000
 """Of an extensive form that `auto` gives to mpi-sppy."""

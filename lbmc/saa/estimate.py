@@ -25,7 +25,7 @@ from lbmc.saa.result import Batch, GapEstimate, StochasticValue
 from lbmc.saa.rounds import Round, Sampler
 from lbmc.saa.target import limit_of, pursue
 from lbmc.search.findings import Findings
-from lbmc.search.rounds import Search
+from lbmc.search.rounds import Search, prepare_search
 from lbmc.search.settings import make_plan
 from lbmc.solvers.choice import SubproblemSolver
 
@@ -88,6 +88,8 @@ def estimate_gap(
         require_solver(mip_solver)
     given = None if solution is None else ones_of(decision_of(problem, solution))
     plain = {key: getattr(v, "item", lambda v=v: v)() for key, v in asdict(options).items()}
+    if given is None:
+        prepare_search(problem, make_plan(problem))
     with open_run(
         problem,
         {"command": "saa", **plain, "solution": given},

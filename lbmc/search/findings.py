@@ -22,9 +22,11 @@ class Findings:
     sample_gap: float | None = None
     infeasible: bool = False
     timed_out: bool = False
+    last_round_gained: bool = False
 
     def __post_init__(self) -> None:
         self.ranking = Ranking(self.run, self.plan)
+        self._heard = UNVALUED
 
     def add_phase(self, record: PhaseRecord) -> None:
         if self.start is None:
@@ -33,9 +35,9 @@ class Findings:
             self.ranking.add_unvalued(record.start)
         self.descents += record.descents
 
-    def report(self, stage: str) -> None:
+    def report(self, stage: str, cost: float = UNVALUED) -> None:
+        """`cost` is that of a decision which a running phase has yet to hand in."""
         best = self.ranking.leader()
-        if best is None or best.cost == UNVALUED:
-            self.run.report(stage)
-        else:
-            self.run.report(stage, Costs(self.run.problem).sign * best.cost)
+        self._heard = min(self._heard, cost) if cost < UNVALUED else UNVALUED
+        cost = min(self._heard, UNVALUED if best is None else best.cost)
+        self.run.report(stage, None if cost == UNVALUED else Costs(self.run.problem).sign * cost)

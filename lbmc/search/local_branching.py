@@ -12,10 +12,10 @@ from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.run.checkpoint import Kind
 from lbmc.search.descent import judged
 from lbmc.search.findings import Findings
-from lbmc.search.ranking import is_gain
 from lbmc.search.records import Candidate, Descent, Step, solution_of
 from lbmc.search.single import solve_once
 from lbmc.search.starts import find_start
+from lbmc.search.timeline import is_gain
 from lbmc.solvers.choice import SubproblemSolver
 
 _DEFAULT_STALLS = 3

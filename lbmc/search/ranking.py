@@ -6,18 +6,23 @@ import sys
 from collections.abc import Iterable
 from functools import partial
 
-from lbmc.base.arrays import Decision, Ones, Scenarios, decision_from, ones_of
-from lbmc.base.budget import require_time
+import numpy as np
+
+from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, decision_from, ones_of
+from lbmc.base.budget import Budget, require_time
 from lbmc.base.seeds import stream
 from lbmc.model.capabilities import ExpectedRecourse
 from lbmc.model.costs import Costs
+from lbmc.model.valuation import count_that_fits
 from lbmc.run.frame import Run
 from lbmc.search.records import Candidate
 from lbmc.search.settings import Plan
+from lbmc.search.timeline import Timeline
 
 _COMMON_SAMPLE_FACTOR = 20
 _LEAST_COMMON_SAMPLE = 16
 _SHARE_FOR_ONE_RANKING = 0.04
+_SHORT, _LONG = "ranking sample", "long ranking sample"
 UNVALUED = sys.float_info.max
 """The cost of a start that there was no time to evaluate: it comes after all others."""
 
@@ -33,10 +38,13 @@ class Ranking:
         self._waiting: dict[Ones, float] = {}
         self._seen: set[Ones] = set()
         self._common_sample: Scenarios | None = None
-        self.history: list[tuple[float, float]] = []
+        self.timeline = Timeline()
 
     def best(self) -> Candidate | None:
         return _cheapest(self._ranked)
+
+    def history(self) -> list[tuple[float, float]]:
+        return self.timeline.history(self._ranked)
 
     def leader(self) -> Candidate | None:
         """The best; or, if no time was left to rank any, the best by its own descent's samples."""
@@ -57,14 +65,12 @@ class Ranking:
             self._waiting.setdefault(ones, UNVALUED)
 
     def add_ranked(self, candidate: Candidate) -> None:
-        best = self.best()
         # Sums in another order differ in their last bits; the least does not depend on arrival.
         known = self._ranked.get(candidate.ones, candidate.cost)
         if known == math.inf:
             return
         self._ranked[candidate.ones] = min(known, candidate.cost)
-        if best is None or is_gain(candidate.cost, best.cost):
-            self.history.append((self._run.seconds(), candidate.cost))
+        self.timeline.add([(self._run.seconds(), candidate.cost, candidate.ones)])
 
     def reject(self, ones: Ones) -> None:
         """A decision that is infeasible in any scenario is out for good."""
@@ -90,35 +96,48 @@ class Ranking:
         best, x = self.best(), decision_from(ones, self._run.problem.variable_count)
         # Only an exact best is safe to screen against: a sampled one may yet prove infeasible.
         cutoff = best.cost if best is not None and self.is_exact else math.inf
-        sample = None if self.is_exact else self._sample_for(x)
-        return [
-            (self._costs.total(twin, sample), ones_of(twin))
-            for twin in self._costs.with_twins(x)
-            if cutoff == math.inf or self._costs.relaxed_total(twin, None) < cutoff
-        ]
+        if self.is_exact:
+            twins = self._costs.with_twins(x)
+            hopeful = (
+                t
+                for t in twins
+                if cutoff == math.inf or self._costs.relaxed_total(t, None) < cutoff
+            )
+            return [(self._costs.total(twin, None), ones_of(twin)) for twin in hopeful]
+        return [(self._sampled_cost(twin), ones_of(twin)) for twin in self._costs.with_twins(x)]
 
-    def _sample_for(self, x: Decision) -> Scenarios:
-        """The common sample. Under a time limit, the oracle's speed on `x` may shorten it."""
+    def _sampled_cost(self, x: Decision) -> float:
+        """On the common sample. Under a time limit, the first decision's speed may shorten it."""
         if self._common_sample is None:
-            run, plan = self._run, self._plan
-            count = min(_COMMON_SAMPLE_FACTOR * plan.scenarios, plan.evaluation_scenarios)
-            whole = self._costs.sample(stream(run.seed, "search ranking"), count)
-            affordable = run.checkpoint.recall("ranking sample", lambda: self._affordable(x, whole))
+            key, count = self._sample_size()
+            whole = self._costs.sample(stream(self._run.seed, "search ranking"), count)
+            values: list[Floats] = []
+            affordable = self._run.checkpoint.recall(
+                key, lambda: self._affordable(x, whole, values)
+            )
             self._common_sample = whole[:affordable]
-        return self._common_sample
+            if values:
+                return self._costs.first_stage(x) + float(np.concatenate(values).mean())
+        return self._costs.total(x, self._common_sample)
 
-    def _affordable(self, x: Decision, whole: Scenarios) -> int:
-        budget = self._run.budget.at_most(_SHARE_FOR_ONE_RANKING * self._run.budget.remaining())
-        done = len(whole) if math.isinf(budget.remaining()) else 0
+    def _sample_size(self) -> tuple[str, int]:
+        """Its key in the checkpoint, and its size. Stored costs tie a run to their sample."""
+        plan, run = self._plan, self._run
+        if not plan.is_guarded or run.checkpoint.keys_from(_SHORT):
+            return _SHORT, min(_COMMON_SAMPLE_FACTOR * plan.scenarios, plan.evaluation_scenarios)
+        few = self._costs.sample(stream(run.seed, "search ranking size"), 2)
+        return _LONG, count_that_fits(few, plan.evaluation_scenarios)
+
+    def _affordable(self, x: Decision, whole: Scenarios, values: list[Floats]) -> int:
+        left = self._run.budget.remaining()
+        seconds = min(_SHARE_FOR_ONE_RANKING * (self._run.seconds() + left), left / 6)
+        budget = Budget(seconds)
+        done = len(whole) if math.isinf(seconds) else 0
         while done < len(whole) and not (done and budget.expired()):
             end = min(done + max(done // 2, _LEAST_COMMON_SAMPLE), len(whole))
-            self._costs.recourse(x, whole[done:end])
+            values.append(self._costs.recourse(x, whole[done:end]))
             done = end
         return done
-
-
-def is_gain(cost: float, best: float) -> bool:
-    return cost < best - 1e-9 * max(abs(cost), 1.0)
 
 
 def _cheapest(costs: dict[Ones, float]) -> Candidate | None:

@@ -1,5 +1,6 @@
 """What a meta phase brings back. All of it goes to JSON and back, for checkpoints."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from lbmc.base.arrays import Ones
 from lbmc.model.costs import Costs
 from lbmc.model.subproblem import Neighbourhood, Outcome
+from lbmc.run.progress import announce
 from lbmc.run.tasks import Failure
 
 
@@ -55,9 +57,16 @@ class PhaseRecord:
     candidates: list[Candidate] = field(default_factory=list)
     explored: list[Neighbourhood] = field(default_factory=list)
     descents: list[Descent] = field(default_factory=list)
+    gains: list[tuple[float, float, Ones]] = field(default_factory=list)
     exhausted: bool = False
     interrupted: bool = False
     failure: Failure | None = None
+
+    def note(self, found: Candidate, seconds: float) -> None:
+        """Keep the time of each gain, and tell the run of it if that is in this process."""
+        if found.cost < (self.gains[-1][1] if self.gains else math.inf):
+            self.gains.append((seconds, found.cost, found.ones))
+            announce(found.cost)
 
     def to_json(self) -> dict[str, Any] | None:
         """None if a resumed run must do this phase again."""
@@ -68,6 +77,7 @@ class PhaseRecord:
             "candidates": [(candidate.cost, candidate.ones) for candidate in self.candidates],
             "explored": [(region.centre, region.radius) for region in self.explored],
             "descents": [asdict(descent) for descent in self.descents],
+            "gains": self.gains,
             "exhausted": self.exhausted,
         }
 
@@ -81,6 +91,7 @@ class PhaseRecord:
                 Descent(**{**descent, "steps": [Step(**step) for step in descent["steps"]]})
                 for descent in stored["descents"]
             ],
+            gains=[(when, cost, tuple(ones)) for when, cost, ones in stored.get("gains", ())],
             exhausted=stored["exhausted"],
         )
 

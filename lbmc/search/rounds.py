@@ -1,25 +1,43 @@
 """Runs the search's rounds: on the run's workers, in its checkpoint, and within its time."""
 
+import time
 from collections.abc import Iterator
 
 from lbmc.base.budget import share, spending, while_time_lasts
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.run.checkpoint import Kind
+from lbmc.run.progress import hearing_gains
 from lbmc.search.adaptation import Adaptation
 from lbmc.search.findings import Findings
 from lbmc.search.multi_descent import Memory, multi_descent
-from lbmc.search.phase import PhaseTask, run_phase
-from lbmc.search.ranking import is_gain
+from lbmc.search.phase import run_phase
 from lbmc.search.records import PhaseRecord, Round
 from lbmc.search.settings import Plan
 from lbmc.search.stopping import MetaPhases, rules_of
+from lbmc.search.task import PhaseTask
+from lbmc.search.timeline import is_gain
+from lbmc.solvers.choice import is_black_box
 
 _SHARE_BEFORE_RANKING = 0.8
 """Of the time left, what a round may use when its candidates must then be ranked."""
 
+_LEAST_GAIN, _LEAST_GUARDED_GAIN = 1e-9, 1e-3
+"""Relative. A local search can nearly always scrape off a little more."""
+
 _MEMORY = 500
 """The neighbourhoods, and the exclusions, that an adaptive search keeps: each costs every phase."""
 
+_KEY = "phase "
 _PHASES = Kind(write=PhaseRecord.to_json, read=PhaseRecord.from_json)
+
+
+def prepare_search(problem: TwoStageBinaryProblem, plan: Plan) -> None:
+    """Compile what the search needs, before the clock starts."""
+    if plan.solver == "auto" and is_black_box(problem):
+        from lbmc.solvers.local_search.solver import compile_kernels
+
+        compile_kernels(Costs(problem))
 
 
 class Search:
@@ -29,9 +47,14 @@ class Search:
         self._adaptation = Adaptation(findings.run.problem, plan)
         self._memory = Memory()
         self._phases = 0
+        stored = (key.removeprefix(_KEY) for key in findings.run.checkpoint.keys_from(_KEY))
+        self._last_stored_phase = max(map(int, stored), default=-1)
 
     def run(self) -> None:
         multi_descent(self._memory, self._round, rules_of(self._plan))
+        # A checkpoint of an older search may hold phases beyond the point where this one stops.
+        while self._phases <= self._last_stored_phase:
+            multi_descent(self._memory, self._round, [MetaPhases(1)])
 
     def retry_on_larger_samples(self) -> None:
         """One more round, after every candidate has proved infeasible."""
@@ -41,7 +64,11 @@ class Search:
 
     def _round(self, memory: Memory) -> Round:
         before, tasks = self._ranking.best(), self._tasks(memory)
-        with spending(share(_SHARE_BEFORE_RANKING if self._plan.is_sampled else 1.0)):
+        is_ranked_late = self._plan.is_sampled and not self._plan.is_guarded
+        with (
+            spending(share(_SHARE_BEFORE_RANKING if is_ranked_late else 1.0)),
+            hearing_gains(self._report_gain),
+        ):
             records = self._records(tasks)
         self._phases += len(tasks)
         for record in records.values():
@@ -50,16 +77,21 @@ class Search:
             self._ranking.rank_waiting()
 
         best = self._ranking.best()
-        gained = best is not None and (before is None or is_gain(best.cost, before.cost))
+        least = _LEAST_GUARDED_GAIN if self._plan.is_guarded else _LEAST_GAIN
+        gained = best is not None and (before is None or is_gain(best.cost, before.cost, least))
         by_revisit = best is not None and any(
-            tasks[place].start is not None and best.ones in (c.ones for c in record.candidates)
+            tasks[place].revisits and best.ones in (c.ones for c in record.candidates)
             for place, record in records.items()
         )
+        self._findings.last_round_gained = gained
         done = Round(len(tasks), list(records.values()), gained)
         self._adaptation.learn(done, by_revisit=by_revisit)
         if best is None:
             self._adaptation.after_infeasible()
         return done
+
+    def _report_gain(self, cost: float) -> None:
+        self._findings.report(f"meta phase {self._phases + 1}", cost)
 
     def _tasks(self, memory: Memory) -> list[PhaseTask]:
         size = self._adaptation.round_size
@@ -76,7 +108,10 @@ class Search:
                 index=self._phases + position,
                 kappa=self._adaptation.kappa,
                 scenarios=self._adaptation.scenarios,
-                start=best.ones if best is not None and position < revisits else None,
+                node_limit=self._adaptation.node_limit,
+                began=time.time() - self._run.seconds(),
+                best=None if best is None else best.ones,
+                revisits=position < revisits,
                 perturbed=position > revisits,
                 explored=() if position < revisits else explored,
                 excluded=excluded,
@@ -90,9 +125,10 @@ class Search:
         def work(missing: list[int]) -> Iterator[tuple[int, PhaseRecord]]:
             return self._run.workers.run(run_phase, [tasks[place] for place in missing])
 
-        keys, records = [f"phase {task.index}" for task in tasks], {}
+        keys, records = [f"{_KEY}{task.index}" for task in tasks], {}
         for place, record in self._run.checkpoint.recall_all(keys, work, _PHASES):
             records[place] = record
+            self._ranking.timeline.add(record.gains)
             self._ranking.add(record.candidates)
             if record.failure is not None:
                 raise record.failure.error

@@ -8,6 +8,7 @@ from lbmc.base.validation import require_choice, require_count, require_positive
 from lbmc.errors import InputError
 from lbmc.model.capabilities import ExpectedRecourse, ImprovementHeuristic
 from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.solvers.choice import is_black_box
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +64,9 @@ _COUNTS = (
     *("meta_phases", "patience", "round_size", "node_limit", "cut_radius"),
 )
 
+
+_WORK_A_VARIABLE, _LEAST_WORK = 10, 2000
+
 PRESETS: Mapping[str, Mapping[str, Any]] = {
     "paper": {
         "kappa": 8,
@@ -102,6 +106,10 @@ class Plan:
     adaptive: bool = True
     evaluation_scenarios: int = 10_000
     given: tuple[str, ...] = ()
+    is_guarded: bool = False
+    """Whether descents are those for a black box, which choose their own levels."""
+    searches_exactly: bool = False
+    """Whether even they must do without samples. By default only their winners are exact."""
 
     @property
     def is_sampled(self) -> bool:
@@ -116,7 +124,9 @@ class Plan:
         return {name: value if name in tied else None for name, value in self.settings().items()}
 
     def settings(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name != "given"}
+        return {
+            name: value for name, value in asdict(self).items() if hasattr(SearchSettings, name)
+        }
 
 
 def make_plan(
@@ -133,10 +143,11 @@ def make_plan(
         require_choice("preset", preset, PRESETS)
     given = {**PRESETS.get(preset or "", {}), **_chosen(settings or SearchSettings())}
     exact = problem.offers(ExpectedRecourse)
+    asked = {**_chosen(SearchSettings(**problem.search_defaults())), **given}
     values = {
         "recourse": "exact" if exact else "sampled",
-        **_chosen(SearchSettings(**problem.search_defaults())),
-        **given,
+        **_for_a_black_box(problem, asked),
+        **asked,
     }
     if (timed or "meta_phases" in given) and "patience" not in given:
         values["patience"] = None
@@ -151,6 +162,17 @@ def make_plan(
             f"not {plan.kappa}"
         )
     return plan
+
+
+def _for_a_black_box(problem: TwoStageBinaryProblem, asked: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults of a search by local search. Asking for levels gets the paper's descents."""
+    if asked.get("solver") == "branch-and-cut" or not is_black_box(problem):
+        return {}
+    work = {"node_limit": max(_WORK_A_VARIABLE * problem.variable_count, _LEAST_WORK)}
+    if not asked.get("adaptive", True) or "levels" in asked or "subproblems" in asked:
+        return work
+    exactly = asked.get("recourse") == "exact"
+    return {**work, "round_size": 2, "patience": 2, "is_guarded": True, "searches_exactly": exactly}
 
 
 def _chosen(settings: SearchSettings) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from lbmc.solvers.choice import SubproblemSolver
 from lbmc.solvers.first_stage_mip import cheapest_decision
 
 _GOOD_ENOUGH_GAP = 0.001
+_ROUGH_GAP = 0.5
 _NODE_LIMIT = 200
 
 
@@ -36,7 +37,7 @@ def find_start(
     )
     if (own := capability(costs.problem, StartHeuristic)) is not None:
         x = own.find_start(outside, rng, active_budget())
-    elif not first or (x := _mean_value_solution(costs, plan, region)) is None:
+    elif not first or (x := _mean_value_solution(costs, plan, rng, region)) is None:
         cost = costs.sign * first_stage_of(costs.problem).cost
         if perturbed:
             cost = cost + rng.normal(size=len(cost)) * (np.abs(cost).mean() or 1.0)
@@ -44,12 +45,24 @@ def find_start(
     return None if x is None else costs.checked(x, "the start")
 
 
-def _mean_value_solution(costs: Costs, plan: Plan, region: Subproblem) -> Decision | None:
+def rough_start(costs: Costs, rng: np.random.Generator) -> Ones | None:
+    """Any feasible decision, soon: the problem's own start, or one with a cheap first stage."""
+    own = capability(costs.problem, StartHeuristic)
+    x = None if own is None else own.find_start((), rng, active_budget())
+    if x is None:
+        cost = costs.sign * first_stage_of(costs.problem).cost
+        x = _cheap_decision(costs, cost, Subproblem(scenarios=None, gap=_ROUGH_GAP))
+    return None if x is None else costs.checked(x, "the start")
+
+
+def _mean_value_solution(
+    costs: Costs, plan: Plan, rng: np.random.Generator, region: Subproblem
+) -> Decision | None:
     if (mean := capability(costs.problem, MeanScenario)) is None:
         return None
     with spending(share(1 / 4)):
         mean_value = replace(region, scenarios=mean.mean_scenario())
-        return SubproblemSolver(costs.problem, plan.solver).solve(mean_value).decision
+        return SubproblemSolver(costs.problem, plan.solver, searches=rng).solve(mean_value).decision
 
 
 def _cheap_decision(costs: Costs, cost: Floats, region: Subproblem) -> Decision | None:

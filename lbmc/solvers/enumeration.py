@@ -6,13 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from lbmc.base.arrays import Decision
-from lbmc.base.budget import require_time
+from lbmc.base.arrays import Decision, ones_of
+from lbmc.base.budget import require_time, while_time_lasts
 from lbmc.model.capabilities import LazyConstraints
 from lbmc.model.costs import Costs
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
 from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of
-from lbmc.model.subproblem import Outcome, Subproblem, region_constraints
+from lbmc.model.subproblem import Outcome, Subproblem, admits, region_constraints
+
+MOST_ENUMERATED = 2**20
+"""A larger region is searched, not enumerated, even with no node limit."""
 
 _BLOCK = 2048
 _STEPS_FOR_EACH_DECISION = 100
@@ -69,7 +72,24 @@ def list_decisions(
         raise TooMany
 
 
-class BestSeen:
+def enumerate_region(costs: Costs, subproblem: Subproblem, most: int) -> Outcome:
+    """Evaluate every decision of the region, as time allows. Raises `TooMany` before any."""
+    best = _BestSeen(costs, subproblem)
+    blocks = None
+    with while_time_lasts():
+        blocks = list(list_decisions(costs.problem, subproblem, most))
+    with while_time_lasts():
+        start = subproblem.start
+        if start is not None and admits(subproblem, costs.problem.distance(), ones_of(start)):
+            best.offer(start)
+        for block in blocks or ():
+            for point in block:
+                best.offer(point)
+        return best.outcome(complete=blocks is not None)
+    return best.outcome(complete=False)
+
+
+class _BestSeen:
     """The cheapest of the decisions offered to it."""
 
     def __init__(self, costs: Costs, subproblem: Subproblem) -> None:
@@ -79,19 +99,16 @@ class BestSeen:
         self.decision: Decision | None = None
         self.cost = math.inf
 
-    def offer(self, point: NDArray[np.integer]) -> bool:
-        """Evaluate a decision, and say whether it is the new best."""
+    def offer(self, point: NDArray[np.integer]) -> None:
         require_time()
         x = point.astype(np.int64)
         if self._lazy and self._costs.violation(x) is not None:
-            return False
+            return
         if self._costs.relaxed_total(x, self._scenarios) >= self.cost:
-            return False
+            return
         cost = self._costs.total(x, self._scenarios)
-        if cost >= self.cost:
-            return False
-        self.decision, self.cost = x, cost
-        return True
+        if cost < self.cost:
+            self.decision, self.cost = x, cost
 
     def outcome(self, *, complete: bool) -> Outcome:
         if self.decision is None:

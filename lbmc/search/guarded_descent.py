@@ -1,0 +1,109 @@
+"""The descent for a black box, whose subproblems are searched and not solved.
+
+It departs from `descent.py` where a heuristic solver calls for it. A solution was chosen to suit
+its sample, so it becomes the reference only if it also wins on the next level's. No neighbourhood
+is left behind, as none was exhausted. κ and n follow the gains, and the descent ends with them.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lbmc.base.arrays import Floats, Ones, Scenarios
+from lbmc.model.subproblem import Neighbourhood
+from lbmc.search.records import Candidate
+
+_SAMPLE_GROWTH = 4
+_ERRORS_ON_ITS_OWN_SAMPLE = 4.0
+_ERRORS_ON_A_FRESH_SAMPLE = 1.5
+_LEAST_CLIMB = 4
+_PRESSED = 0.75
+_LEAST_GAIN = 2e-5
+_PATIENCE = 4
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a challenger gains over the reference, with its standard error; and the better's cost."""
+
+    gain: float
+    error: float
+    distance: int
+    cost: float
+
+    def is_clear(self, errors: float) -> bool:
+        least = _LEAST_GAIN * abs(self.cost) if math.isfinite(self.cost) else 0.0
+        return self.gain > max(errors * self.error, least)
+
+
+@dataclass
+class Schedule:
+    """κ and n. A range with equal ends keeps either fixed."""
+
+    least_kappa: int
+    most_kappa: int
+    scenarios: int
+    most_scenarios: int
+
+    def __post_init__(self) -> None:
+        self.kappa = self._widest = self.least_kappa
+        self._failures = 0
+        self._is_settled = self._fitted_clearly = False
+
+    def size_next_sample(self, own: Verdict) -> None:
+        """A gain that barely shows on the sample that it was fitted to needs a larger one."""
+        self._is_settled = self.scenarios >= self.most_scenarios
+        self._fitted_clearly = own.is_clear(_ERRORS_ON_ITS_OWN_SAMPLE)
+        if not self._fitted_clearly:
+            self.scenarios = min(_SAMPLE_GROWTH * self.scenarios, self.most_scenarios)
+
+    def goes_on_after(self, fresh: Verdict) -> bool:
+        """κ doubles while gains press on it, and else follows them. Without gains it cycles."""
+        if fresh.is_clear(_ERRORS_ON_A_FRESH_SAMPLE):
+            self._failures = 0
+            is_pressed = fresh.distance >= _PRESSED * self.kappa and self._fitted_clearly
+            self.kappa = 2 * self.kappa if is_pressed else fresh.distance // 2
+            self._widest = fresh.distance
+        elif self._is_settled:
+            self._failures += 1
+            top = max(self._widest, _LEAST_CLIMB * self.least_kappa)
+            self.kappa = 2 * self.kappa if 2 * self.kappa <= top else 0
+        else:
+            self.kappa //= 2
+        self.kappa = min(max(self.kappa, self.least_kappa), self.most_kappa)
+        return self._failures < _PATIENCE
+
+
+class Means(Protocol):
+    def sample(self, count: int) -> Scenarios | None: ...
+    def solve(self, within: Neighbourhood, sample: Scenarios | None) -> Ones: ...
+    def verdict(self, challenger: Ones, reference: Ones, sample: Scenarios | None) -> Verdict: ...
+
+
+def descend_while_gaining(start: Ones, schedule: Schedule, means: Means) -> Iterator[Candidate]:
+    """The reference after each level, with its cost on a sample that played no part in finding it."""
+    reference, sample = start, means.sample(schedule.scenarios)
+    while True:
+        challenger = means.solve(Neighbourhood(reference, schedule.kappa), sample)
+        schedule.size_next_sample(means.verdict(challenger, reference, sample))
+        sample = means.sample(schedule.scenarios)
+        fresh = means.verdict(challenger, reference, sample)
+        if fresh.gain > 0:
+            reference = challenger
+        yield Candidate(fresh.cost, reference)
+        if not schedule.goes_on_after(fresh):
+            return
+
+
+def compare(challenger: Floats, reference: Floats, distance: int) -> Verdict:
+    """From their costs in each scenario. Fewer infeasible scenarios are an infinite gain."""
+    if fewer := int(np.isinf(reference).sum() - np.isinf(challenger).sum()):
+        better = challenger if fewer > 0 else reference
+        return Verdict(math.copysign(math.inf, fewer), 0.0, distance, float(better.mean()))
+    both = np.isfinite(challenger) & np.isfinite(reference)
+    gains = reference[both] - challenger[both] if both.any() else np.zeros(1)
+    cost = float(min(challenger.mean(), reference.mean()))
+    return Verdict(float(gains.mean()), float(gains.std() / math.sqrt(len(gains))), distance, cost)

@@ -1,0 +1,114 @@
+"""A meta phase of the paper's descents: it gives their loops a solver, a clock and a trace."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from lbmc.base.arrays import Decision, Ones, Scenarios, decision_from
+from lbmc.base.budget import active_budget, out_of_time, spending
+from lbmc.base.seeds import stream
+from lbmc.model.capabilities import ImprovementHeuristic
+from lbmc.model.costs import Costs
+from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.subproblem import Neighbourhood, Subproblem
+from lbmc.search.descent import Level, descend, judged
+from lbmc.search.multi_descent import meta_phase
+from lbmc.search.records import Candidate, Descent, PhaseRecord, Step, solution_of
+from lbmc.search.starts import find_start
+from lbmc.search.task import PhaseTask
+from lbmc.solvers.choice import SubproblemSolver
+
+
+class PaperPhase:
+    def __init__(
+        self, problem: TwoStageBinaryProblem, task: PhaseTask, record: PhaseRecord
+    ) -> None:
+        self.record = record
+        self._costs, self._distance = Costs(problem), problem.distance()
+        self._improver = capability(problem, ImprovementHeuristic) if task.plan.improve else None
+        self._task, self._plan = task, task.plan
+        self._rng = stream(task.seed, "search phase", task.index)
+        self._solver = SubproblemSolver(problem, task.plan.solver, searches=self._rng)
+
+    def run(self) -> None:
+        task, start = self._task, self._task.best if self._task.revisits else None
+        if start is None:
+            first, perturbed = task.index == 0, task.perturbed
+            start = find_start(self._costs, self._plan, task.explored, self._rng, first, perturbed)
+        self.record.start = start
+        if start is None:
+            self.record.exhausted = not out_of_time()
+        else:
+            meta_phase(start, self._plan.descents, task.excluded, self._winner_from)
+
+    def _winner_from(self, start: Ones, excluded: Sequence[Ones]) -> Ones | None:
+        task, plan, candidates = self._task, self._plan, self.record.candidates
+        trace = Descent(task.index, task.kappa, task.scenarios if plan.is_sampled else None)
+        self.record.descents.append(trace)
+        levels = [
+            Level(m, self._sample(), plan.subproblems, task.kappa) for m in range(plan.levels)
+        ]
+        samples = [level.sample for level in levels] if plan.is_sampled else [None]
+        candidates.append(begun := judged(self._costs, start, samples))
+        trace.start = begun.cost
+        self.record.note(begun, task.seconds())
+        found: list[Candidate] = []
+        try:
+            found.extend(descend(start, levels, partial(self._solve, trace, excluded)))
+            if plan.is_sampled:
+                found = [judged(self._costs, solution.ones, samples) for solution in found]
+        finally:
+            # If the descent is cut short, its solutions keep the costs of their own levels.
+            candidates += [c for c in found if c.cost == math.inf or c is min(found)]
+        winner = min(found, default=None)
+        if winner is not None:
+            trace.winner = winner.cost
+            self.record.note(winner, task.seconds())
+        if self._improver is not None and not out_of_time():
+            x = self._decision(min(begun, winner or begun).ones)
+            x = self._improver.improve(x, self._sample(), self._rng, active_budget())
+            improved = self._costs.checked(x, "the result of improve()")
+            candidates.append(winner := judged(self._costs, improved, samples))
+            trace.improved = winner.cost
+            self.record.note(winner, task.seconds())
+        return None if winner is None or out_of_time() else winner.ones
+
+    def _solve(
+        self,
+        trace: Descent,
+        excluded: Sequence[Ones],
+        level: Level,
+        within: Neighbourhood,
+        left_behind: Sequence[Neighbourhood],
+    ) -> Candidate | None:
+        if out_of_time():
+            return None
+        exclusions = [
+            Neighbourhood(ones, self._distance.minimum - 1)
+            for ones in dict.fromkeys(excluded)
+            if self._distance.between(ones, within.centre) <= within.radius
+        ]
+        subproblem = Subproblem(
+            scenarios=level.sample,
+            within=within,
+            outside=(*left_behind, *exclusions),
+            start=self._decision(within.centre),
+            node_limit=self._plan.node_limit,
+        )
+        with spending(active_budget().at_most(self._plan.subproblem_time_limit)):
+            outcome = self._solver.solve(subproblem)
+        self.record.explored.append(within)
+        found = solution_of(self._costs, outcome, "a subproblem's solution")
+        moved = None if found is None else self._distance.between(within.centre, found.ones)
+        trace.steps.append(Step(level.number, outcome.objective, moved, outcome.complete))
+        if found is not None and not self._plan.is_sampled:
+            self.record.note(found, self._task.seconds())
+        return found
+
+    def _sample(self) -> Scenarios | None:
+        return (
+            self._costs.sample(self._rng, self._task.scenarios) if self._plan.is_sampled else None
+        )
+
+    def _decision(self, ones: Ones) -> Decision:
+        return decision_from(ones, self._costs.problem.variable_count)

@@ -1,0 +1,1 @@
+"""A subproblem on a black box, by annealing within its neighbourhood."""

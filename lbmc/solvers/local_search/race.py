@@ -1,0 +1,181 @@
+"""Compares two decisions on common scenarios, and on no more of them than it takes to be sure."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.model.capabilities import BatchRecourse
+from lbmc.model.costs import Costs
+from lbmc.solvers.local_search.compiling import entry
+
+_FIRST_LAP = 16
+_GROWTH = 4
+_MOST_TURNS = 16
+_SHARE_A_LAP = 1 / 8
+_ERRORS_TO_DROP = 1.0
+_ERRORS_TO_TAKE = 3.0
+_SCENARIOS_A_CALL = 64
+"""The unit of work is an oracle call's overhead, which is taken to be worth this many scenarios."""
+
+
+class Runner(NamedTuple):
+    """A decision and its hash."""
+
+    key: int
+    x: Decision
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """Some of the sample's scenarios, and the oracle's own values on them by a decision's hash.
+
+    `early` ones came in a batch, and no race has asked for them yet.
+    """
+
+    scenarios: Scenarios | None
+    size: int
+    values: dict[int, Floats]
+    early: dict[int, Floats] = field(default_factory=dict)
+
+
+class Race:
+    """A race runs over laps of growing size, each on a chunk of the sample.
+
+    Early laps have several chunks to take turns, or a walk would come to fit the few scenarios
+    that decide most races. No decision is valued twice on a chunk.
+    """
+
+    def __init__(self, costs: Costs, sample: Scenarios | None, reference: Runner) -> None:
+        self._costs, self._sign, self.sample = costs, costs.sign, sample
+        self._is_batched = sample is not None and costs.problem.offers(BatchRecourse)
+        self.work = 0.0
+        whole = _Chunk(sample, 1 if sample is None else len(sample), {})
+        values = self._value(reference, whole)
+        self._has_failed = not np.isfinite(values).all()
+        self._laps = (
+            [[whole]]
+            if sample is None
+            else [
+                [
+                    _Chunk(sample[part], len(values[part]), {reference.key: values[part]})
+                    for part in lap
+                ]
+                for lap in _laps(values)
+            ]
+        )
+        self._turn = 0
+        self.change_course()
+
+    @staticmethod
+    def compile() -> None:
+        _sums(np.zeros(1), np.zeros(1))
+
+    def change_course(self) -> None:
+        self._course = [lap[self._turn % len(lap)] for lap in self._laps]
+        self._turn += 1
+
+    def value_together(self, runners: list[Runner]) -> None:
+        """Run the first lap for many decisions in one call, if the problem can.
+
+        It is charged as each is raced, so that a walk goes the same way with or without this.
+        """
+        if self._is_batched:
+            chunk = self._course[0]
+            new = {
+                key: x for key, x in runners if key not in chunk.values and key not in chunk.early
+            }
+            if len(new) > 1:
+                table = self._costs.batch_recourse(np.array(list(new.values())), chunk.scenarios)
+                chunk.early.update(zip(new, self._sign * table, strict=True))
+
+    def recourse(self, runner: Runner) -> Floats:
+        """In costs, on the whole sample."""
+        chunks = list(itertools.chain.from_iterable(self._laps))
+        if self.sample is not None and not any(runner.key in chunk.values for chunk in chunks):
+            whole = self._value(runner, _Chunk(self.sample, len(self.sample), {}))
+            parts = np.split(whole, np.cumsum([chunk.size for chunk in chunks])[:-1])
+            for chunk, part in zip(chunks, parts, strict=True):
+                chunk.values[runner.key] = part
+        return self._costs.as_costs(np.concatenate([self._value(runner, c) for c in chunks]))
+
+    def judge(
+        self, held: Runner, rival: Runner, limit: float, slack: float, *, is_doubted: bool
+    ) -> tuple[float, float]:
+        """By how much `rival` raises the mean recourse of `held`, and the standard error of that.
+
+        The race ends once it is clear on which side of `limit` that lies, or the error is below
+        `slack`. A rival that `is_doubted` is dropped as soon as it falls behind.
+        """
+        total = squares = mean = error = 0.0
+        count = 0
+        for lap, chunk in enumerate(self._course):
+            own = self._value(rival, chunk)
+            more, more_squares = _sums(own, self._value(held, chunk))
+            total, squares, count = total + more, squares + more_squares, count + chunk.size
+            if not squares < math.inf:
+                self._costs.as_costs(own)
+                return self._judge_failures(held, rival), 0.0
+            mean = self._sign * total / count
+            error = math.sqrt(max(squares / count - mean * mean, 0.0) / count)
+            if mean - (0.0 if is_doubted else _ERRORS_TO_DROP) * error > limit:
+                return mean, error
+            # A lap in which nothing varies may have missed the rare scenario that matters.
+            is_telling = lap and not self._has_failed and (error > 1e-7 * abs(mean) or mean == 0)
+            if is_telling and (mean + _ERRORS_TO_TAKE * error < limit or error <= slack):
+                return mean, error
+        return (
+            self._judge_failures(held, rival) if self._has_failed and mean < limit else mean
+        ), error
+
+    def _judge_failures(self, held: Runner, rival: Runner) -> float:
+        """Fewer infeasible scenarios win; with as many, the mean over the others decides."""
+        self._has_failed = True
+        theirs = self.recourse(held)
+        seen = (c.values[rival.key] for c in self._course if rival.key in c.values)
+        if sum(np.isinf(values).sum() for values in seen) > np.isinf(theirs).sum():
+            return math.inf
+        own = self.recourse(rival)
+        if more := int(np.isinf(own).sum() - np.isinf(theirs).sum()):
+            return math.copysign(math.inf, more)
+        both = np.isfinite(own) & np.isfinite(theirs)
+        # With no scenario to go by, wander: the first-stage cost alone tends to lead away.
+        return float((own[both] - theirs[both]).mean()) if both.any() else -math.inf
+
+    def _value(self, runner: Runner, chunk: _Chunk) -> Floats:
+        """What is not finite is looked into only once it shows in a sum."""
+        values = chunk.values.get(runner.key)
+        if values is None:
+            self.work += 1 + chunk.size / _SCENARIOS_A_CALL
+            if chunk.scenarios is None:
+                values = np.array([self._sign * self._costs.mean_recourse(runner.x, None)])
+            elif (values := chunk.early.pop(runner.key, None)) is None:
+                values = self._costs.unchecked_recourse(runner.x, chunk.scenarios)
+            chunk.values[runner.key] = values
+        return values
+
+
+def _laps(values: Floats) -> list[list[slice]]:
+    """The first lap is long enough to meet the rare scenarios that drive the reference's cost."""
+    size, count = _FIRST_LAP, len(values)
+    if np.isfinite(values).all() and (spread := values.std()) > 1e-9 * np.abs(values).max():
+        size = max(size, int((((values - values.mean()) / spread) ** 4).mean()))
+    laps, begin = [], 0
+    while count - begin >= 2 * size:
+        turns = min(max(int(_SHARE_A_LAP * count / size), 1), _MOST_TURNS)
+        laps.append([slice(begin + t * size, begin + (t + 1) * size) for t in range(turns)])
+        begin, size = begin + turns * size, size * _GROWTH
+    return [*laps, [slice(begin, count)]]
+
+
+@entry
+def _sums(own: Floats, theirs: Floats) -> tuple[float, float]:
+    total = squares = 0.0
+    for scenario in range(len(own)):
+        difference = own[scenario] - theirs[scenario]
+        total += difference
+        squares += difference * difference
+    return total, squares
