@@ -45,7 +45,7 @@ def save_plot(path: Path, draw: Callable[[Figure], None]) -> None:
         figure.savefig(content, format=suffix[1:], dpi=130)
     write_atomically(path, content.getvalue())
 
-    others = [found for found in caught if "missing from font" not in str(found.message)]
+    others = [found for found in caught if "missing from " not in str(found.message)]
     for found in others:
         warnings.warn(found.message, stacklevel=2)
     if len(others) < len(caught) and suffix != ".svg":

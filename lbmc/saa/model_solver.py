@@ -55,6 +55,10 @@ def _on_highs(model: Any, gap: float) -> Solved:
         form = compiler.write(model, set_sense=pyo.minimize, **_MIXED_FORM)
     except InfeasibleConstraintException:
         return Solved(complete=True)
+    except NameError as error:  # before 6.10.1, Pyomo misnames that exception as it raises it
+        if error.name != "InfeasibleError":
+            raise
+        return Solved(complete=True)
     except ValueError as error:  # it names what is not linear
         raise InputError(f"scenario_model() cannot be read: {error}") from None
     offset, columns = float(form.c_offset[0]), form.columns

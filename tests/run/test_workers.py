@@ -137,13 +137,15 @@ def test_a_plugin_that_raises_in_a_worker_keeps_its_traceback_and_its_phase(tmp_
     assert raised.value.result.history
 
 
-def test_a_worker_that_loky_replaces_gets_the_problem_again(monkeypatch):
+def test_a_worker_that_loky_replaces_gets_the_problem_again():
     def grow(problem, task):
+        from loky import process_executor
+
+        process_executor._MAX_MEMORY_LEAK_SIZE = 10_000_000
         problem.ballast = b"x" * 30_000_000
         time.sleep(task)  # loky looks at a worker's size once a second
         return os.getpid()
 
-    monkeypatch.setenv("LOKY_MAX_MEMORY_LEAK_SIZE", "1e7")
     process = WorkerProcess(Parcel.pack(ExactKnapsack(3)))
     with closing(process), warnings.catch_warnings(action="ignore"):
         process.start()

@@ -89,7 +89,7 @@ def test_without_a_bound_nothing_is_claimed():
 def test_a_bound_that_the_candidate_beats_is_an_error():
     problem = Stopping(4)
     problem.bound = 1000.0
-    with pytest.raises(lbmc.PluginError, match="beats the proven bound"):
+    with pytest.raises(lbmc.PluginError, match="gave the bound 1000"):
         estimate(problem, [1, 0, 0, 0])
 
 

@@ -181,8 +181,8 @@ def by_scip(path):
     rows = [(row.name, model.getLhs(row), model.getRhs(row)) for row in model.getConss()]
     entries = Counter()
     for row in model.getConss():
-        for variable, value in zip(model.getConsVars(row), model.getConsVals(row), strict=True):
-            entries[row.name, variable.name] += value
+        for name, value in model.getValsLinear(row).items():
+            entries[row.name, name] += value
     maximize = model.getObjectiveSense() == "maximize"
     return meaning(maximize, model.getObjoffset(), columns, rows, entries)
 

@@ -204,8 +204,9 @@ def test_a_cost_that_no_grid_resolves_is_reported_as_an_estimate(options):
 @pytest.mark.parametrize(
     ("distribution", "mean"),
     [
-        (stats.Normal(mu=0, sigma=1), 1 / math.sqrt(2 * math.pi)),
-        (stats.Binomial(n=10, p=0.3), 3),
+        # The classes came with SciPy 1.15 and 1.16.
+        (getattr(stats, "Normal", stats.norm)(), 1 / math.sqrt(2 * math.pi)),
+        (getattr(stats, "Binomial", stats.binom)(n=10, p=0.3), 3),
         (stats.rv_discrete(values=([1.5, 4], [0.5, 0.5])), 2.75),
         (stats.rv_discrete(values=([1.5, 4], [0.5, 0.5]))(loc=1), 3.75),
         (stats.randint(-2, 3), 0.6),

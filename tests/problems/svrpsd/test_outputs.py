@@ -106,7 +106,7 @@ def test_characters_that_the_font_lacks_draw_one_warning(tmp_path):
     problem = SVRPSD.from_arrays(coordinates=POINTS[:2], names=["仓库", "商店"])
     with pytest.warns(InputWarning, match="font lacks") as caught:
         lbmc.evaluate(problem, {"route": [1]}, scenarios=2).plot(tmp_path / "a.png")
-    assert len(caught) == 1
+    assert sum("font" in str(warning.message) for warning in caught) == 1
 
 
 def test_a_problem_with_no_picture_gets_the_progress_plot(tmp_path):

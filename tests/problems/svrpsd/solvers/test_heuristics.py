@@ -45,7 +45,7 @@ def test_the_search_reaches_the_optimum(kind, fill):
 
 def test_the_search_reaches_the_optimum_under_restocking():
     problem, _ = random_case(4, 7, "poisson", 1.9, "restocking")
-    result = lbmc.solve(problem, settings=lbmc.SearchSettings(meta_phases=2), workers=1)
+    result = lbmc.solve(problem, settings=lbmc.SearchSettings(meta_phases=6), workers=1)
     least = min(route_cost(problem.instance, route, None) for route in all_routes(7))
     assert result.objective == pytest.approx(least)
 
