@@ -4,6 +4,7 @@ import math
 import time
 from typing import Any
 
+from lbmc.base import doubts
 from lbmc.base.seeds import stream
 from lbmc.base.statistics import percentile_interval
 from lbmc.base.validation import require_count
@@ -27,7 +28,8 @@ def evaluate(
     solution: a result, its `solution`, its `decision`, or the path of a solution file.
     scenarios: the size of the sample behind the percentiles and any estimate.
 
-    The status is `infeasible` if some scenario has no feasible recourse.
+    The status is `infeasible` if some scenario has no feasible recourse, and `unknown` if
+    none was found but the numbers allow no proof of that.
     """
     began = time.monotonic()
     require_problem(problem)
@@ -36,13 +38,15 @@ def evaluate(
     costs = Costs(problem)
     x = decision_of(problem, solution)
     count = scenarios or make_plan(problem).evaluation_scenarios
-    totals = simulate(costs, x, stream(seed, "evaluation"), count)
-    valuation = estimate(totals)
-    if problem.offers(ExpectedRecourse):
-        valuation = Valuation(costs.total(x, None), exact=True)
+    with doubts.collecting() as reasons:
+        totals = simulate(costs, x, stream(seed, "evaluation"), count)
+        valuation = estimate(totals)
+        if problem.offers(ExpectedRecourse):
+            valuation = Valuation(costs.total(x, None), exact=True)
+    doubts.report(f"the true value may be better, as {reason}" for reason in reasons)
 
     fields: dict[str, Any] = {
-        "status": "infeasible",
+        "status": "unknown" if reasons else "infeasible",
         "solution": problem.to_solution(x),
         "decision": x,
     }

@@ -177,4 +177,4 @@ def _modelled_cost(bench: Bench, x: Decision, scenario: Any) -> float:
         variable.fix(value)
     solved = solve_model(model, None, 0.0)
     require_time()
-    return math.inf if solved.cost is None else solved.cost
+    return solved.cost

@@ -2,8 +2,9 @@
 
 import hashlib
 import io
+import math
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,13 @@ import numpy as np
 
 from lbmc.base.arrays import Floats, Ints
 from lbmc.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Required:
+    """A scenario of probability zero: it costs nothing, but a decision must be feasible in it."""
+
+    scenario: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,25 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    def mean(self, costs: Floats) -> float:
+        """Infinite if any scenario is infeasible, whatever its weight."""
+        if (costs == math.inf).any():
+            return math.inf
+        return float(self.weights @ np.where(self.weights > 0, costs, 0.0))
+
+    def requiring(self, required: Sequence[Required]) -> "Batch":
+        """The batch, followed by scenarios of no weight."""
+        if not required:
+            return self
+        more = make_batch(required)
+        return Batch(
+            scenarios=self.scenarios + more.scenarios,
+            keys=self.keys + more.keys,
+            weights=np.append(self.weights, np.zeros(len(more))),
+            positions=self.positions,
+            key=hashlib.sha256(self.key + more.key).digest(),
+        )
 
 
 def make_batch(given: Iterable[Any], weights: Floats | None = None) -> Batch:

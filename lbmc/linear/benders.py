@@ -5,22 +5,25 @@ import numpy as np
 from lbmc.base.arrays import Floats
 from lbmc.linear.recourse import Relaxed
 from lbmc.model.inequalities import Constraint, Cut
+from lbmc.solvers.checked.evidence import ROUNDING
 
 _FEASIBILITY_CUTS_A_POINT = 10
 
 
 def mean_cut(weights: Floats, constants: Floats, slopes: Floats) -> Cut:
     """The weighted sum of one cut for each scenario."""
-    return Cut(np.arange(slopes.shape[1]), weights @ slopes, float(weights @ constants))
+    rounding = ROUNDING * (np.abs(constants) + np.abs(slopes).sum(axis=1))
+    return Cut(
+        np.arange(slopes.shape[1]), weights @ slopes, float(weights @ (constants - rounding))
+    )
 
 
 def feasibility_cuts(relaxed: Relaxed, point: Floats) -> list[Constraint]:
     """The shortfall is convex in x and zero where x is feasible, so its tangent is at most zero."""
-    infeasible = np.flatnonzero(~relaxed.feasible)
-    worst = infeasible[np.argsort(-relaxed.values[infeasible], kind="stable")]
+    shortfalls = relaxed.constants + relaxed.slopes @ point
+    infeasible = np.flatnonzero(~relaxed.feasible & (shortfalls > 0))
+    worst = infeasible[np.argsort(-shortfalls[infeasible], kind="stable")]
     return [
-        Constraint(np.arange(len(point)), slope, upper=float(slope @ point - value))
-        for value, slope in zip(
-            relaxed.values[worst[:_FEASIBILITY_CUTS_A_POINT]], relaxed.slopes[worst], strict=False
-        )
+        Constraint(np.arange(len(point)), relaxed.slopes[at], upper=-float(relaxed.constants[at]))
+        for at in worst[:_FEASIBILITY_CUTS_A_POINT]
     ]

@@ -11,7 +11,7 @@ from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.recourse import Recourse
 from lbmc.model.costs import Costs
 from lbmc.model.inequalities import Constraint, Cut
-from lbmc.solvers.branch_and_cut.oracle import Oracle
+from lbmc.solvers.branch_and_cut.oracle import Appraisal, Oracle
 
 _MOST_STORED_NUMBERS = 4_000_000
 _ROOT_ROUNDS = 20
@@ -52,19 +52,28 @@ class LinearOracle(Oracle):
     """While `relaxing`, it answers for the problem whose recourse has no integrality."""
 
     def __init__(
-        self, costs: Costs, scenarios: Scenarios | None, recourse: Recourse, batch: Batch
+        self,
+        costs: Costs,
+        scenarios: Scenarios | None,
+        recourse: Recourse,
+        batch: Batch,
+        *,
+        own_cuts: bool,
     ) -> None:
         super().__init__(costs, scenarios)
         self.relaxing = False
         self._recourse, self._batch = recourse, batch
-        self._floors = recourse.floors(batch).costs()
+        self._has_own_cuts = own_cuts
+        self._floors = recourse.least_costs(batch)
         self._tangents = Tangents(self._floors, len(recourse.stage.cost))
         self._root_rounds = 0
 
     def floor(self) -> float:
-        return float(self._batch.weights @ self._floors)
+        return self._batch.mean(self._floors)
 
     def cuts(self, point: Floats, theta: float, depth: int | None) -> Iterator[Cut | Constraint]:
+        if self._has_own_cuts:
+            yield from super().cuts(point, theta, depth)
         weights = self._batch.weights
         stored = self._tangents.best_at(point, weights)
         if stored.at(point) > theta + _WORTHWHILE * max(abs(theta), abs(stored.constant), 1.0):
@@ -75,25 +84,32 @@ class LinearOracle(Oracle):
             if depth > 0 or self._root_rounds > _ROOT_ROUNDS:
                 return
         relaxed = self._recourse.relaxed(point, self._batch)
+        usable = relaxed.feasible & np.isfinite(relaxed.constants)
         self._tangents.add(
-            np.where(relaxed.feasible, relaxed.values - relaxed.slopes @ point, self._floors),
-            relaxed.slopes * relaxed.feasible[:, np.newaxis],
+            np.where(usable, relaxed.constants, self._floors),
+            relaxed.slopes * usable[:, np.newaxis],
         )
         yield self._tangents.best_at(point, weights)
         yield from feasibility_cuts(relaxed, point)
 
     def relaxed(self, x: Decision) -> float:
-        return float(self._batch.weights @ self._recourse.relaxed(x, self._batch).costs())
+        return self._batch.mean(self._bounds(x))
 
-    def value(self, x: Decision, cutoff: float) -> tuple[float, bool]:
+    def value(self, x: Decision, cutoff: float) -> Appraisal:
         """Replace LP values by MIP values, wave by wave, until `x` has lost or none is left."""
-        batch = self._batch
-        values = self._recourse.relaxed(x, batch).costs()
+        batch, bounds = self._batch, self._bounds(x)
         if self.relaxing:
-            return float(batch.weights @ values), True
+            return Appraisal(batch.mean(bounds), batch.mean(bounds))
+        costs, doubt = bounds.copy(), ""
         likeliest_first = np.argsort(-batch.weights, kind="stable")
         for wave in np.array_split(likeliest_first, min(_WAVES, math.ceil(len(batch) / 2))):
-            if (bound := float(batch.weights @ values)) > cutoff or bound == math.inf:
-                return bound, False
-            values[wave] = self._recourse.costs(x, batch, wave)
-        return float(batch.weights @ values), True
+            if (bound := batch.mean(bounds)) > cutoff or bound == math.inf:
+                return Appraisal(math.inf, bound)
+            values = self._recourse.costs(x, batch, wave)
+            costs[wave] = values.costs
+            bounds[wave] = np.minimum(np.maximum(bounds[wave], values.bounds), values.costs)
+            doubt = doubt or values.doubt()
+        return Appraisal(batch.mean(costs), batch.mean(bounds), doubt)
+
+    def _bounds(self, x: Decision) -> Floats:
+        return np.maximum(self._recourse.relaxed(x, self._batch).values.bounds, self._floors)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from lbmc.base import doubts
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.budget import Budget, spending
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError
-from lbmc.linear.batch import Batch, make_batch
+from lbmc.linear.batch import Batch, Required, make_batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.program import LinearProgram, digest
 from lbmc.linear.recourse import Recourse
@@ -23,6 +24,7 @@ from lbmc.model.first_stage import FirstStage, as_first_stage, compile_first_sta
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
+from lbmc.solvers.first_stage_mip import cheapest_decision
 
 _FEW_SCENARIOS = 200
 _KAPPA = 12
@@ -86,26 +88,34 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         return extensive_form(self._first_stage, self._programs(batch), batch.weights)
 
     def recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
-        """The optimum of each scenario's second stage; infinite where it is infeasible."""
+        """The optimum of each scenario's second stage; infinite where it is infeasible.
+
+        All are infinite if `x` is infeasible in a listed scenario of probability zero.
+        """
         if not len(scenarios):
             return np.empty(0)
         batch = self._batch(scenarios)
-        return self._recourse.sign * self._recourse.costs(x, batch)[batch.positions]
+        values = self._recourse.costs(x, batch)
+        doubts.report(filter(None, values.doubts))
+        penalty = values.costs[batch.weights == 0].sum()
+        return self._recourse.sign * (values.costs[batch.positions] + penalty)
 
     def expected_recourse(self, x: Decision) -> float:
         """The mean over all scenarios, weighted by their probabilities."""
         batch = self._batch(None)
-        return self._mean(self._recourse.costs(x, batch), batch)
+        values = self._recourse.costs(x, batch)
+        doubts.report(filter(None, [values.doubt()]))
+        return self._mean(values.costs, batch)
 
     def relaxed_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:
         """The mean recourse without integrality."""
         batch = self._batch(scenarios)
-        return self._mean(self._recourse.relaxed(x, batch).costs(), batch)
+        return self._mean(self._recourse.relaxed(x, batch).values.bounds, batch)
 
     def recourse_bound(self, scenarios: Scenarios | None) -> float:
         """The mean recourse if each scenario could choose its own fractional x."""
         batch = self._batch(scenarios)
-        return self._mean(self._recourse.floors(batch).costs(), batch)
+        return self._mean(self._recourse.least_costs(batch), batch)
 
     def optimality_cuts(
         self, point: Floats, scenarios: Scenarios | None
@@ -113,9 +123,9 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         """The Benders cut of the LP relaxations, or feasibility cuts if one is infeasible."""
         batch, sign = self._batch(scenarios), self._recourse.sign
         relaxed = self._recourse.relaxed(point, batch)
-        if relaxed.feasible.all():
-            constants = relaxed.values - relaxed.slopes @ point
-            yield mean_cut(sign * batch.weights, constants, relaxed.slopes)
+        if relaxed.feasible.all() and np.isfinite(relaxed.constants).all():
+            cut = mean_cut(batch.weights, relaxed.constants, relaxed.slopes)
+            yield Cut(cut.indices, sign * np.asarray(cut.coefficients), sign * cut.constant)
         yield from feasibility_cuts(relaxed, point)
 
     def mean_scenario(self) -> Scenarios:
@@ -130,7 +140,8 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         """The listed scenarios, by inversion."""
         batch = self._batch(None)
         picks = np.searchsorted(np.cumsum(batch.weights), uniforms[:, 0], side="right")
-        return [batch.scenarios[pick] for pick in np.minimum(picks, len(batch) - 1)]
+        last = np.count_nonzero(batch.weights) - 1
+        return [batch.scenarios[pick] for pick in np.minimum(picks, last)]
 
     def scenario_model(self, scenario: Any) -> tuple[Any, Sequence[Any]]:
         """A Pyomo model of both stages in one scenario, and its first-stage variables."""
@@ -139,12 +150,13 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         model = pyomo_model(self.extensive_form([scenario]))
         return model, [model.v[index] for index in range(self.variable_count)]
 
-    def solve_exactly(self, subproblem: Subproblem) -> Outcome:
+    def solve_exactly(self, subproblem: Subproblem) -> Outcome | None:
         """Branch and cut that solves integer recourse only for what survives the LP's cuts."""
         with spending(subproblem.budget):
-            return self._solver(subproblem).solve()
+            solver = self._solver(subproblem)
+            return None if solver is None else solver.solve()
 
-    def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome:
+    def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome | None:
         """The same, within a neighbourhood."""
         return self.solve_exactly(subproblem)
 
@@ -158,7 +170,10 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
             node_limit=_START_NODES,
         )
         with spending(budget):
-            return self._solver(region).solve_relaxed().decision
+            if (solver := self._solver(region)) is not None:
+                return solver.solve_relaxed().decision
+            cost = self._recourse.sign * self._first_stage.cost
+            return cheapest_decision(self, cost, region).decision
 
     def search_defaults(self) -> Mapping[str, Any]:
         """Few and large subproblems: each costs many LPs, and each solution a MIP a scenario."""
@@ -179,6 +194,7 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
     def fingerprint(self) -> str:
         """A digest of the first stage, and of all scenarios or a sample of them."""
         batch = self._listed or make_batch(self.sample(stream(0, "fingerprint"), _PROBE_SCENARIOS))
+        batch = batch.requiring(self._required)
         programs = [as_program(self._first_stage), *self._programs(batch)]
         return hashlib.sha256(b"".join(map(digest, programs)) + batch.weights.tobytes()).hexdigest()
 
@@ -207,12 +223,22 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
     def _recourse(self) -> Recourse:
         return Recourse(self, self._first_stage)
 
-    @cached_property
+    @property
     def _listed(self) -> Batch | None:
+        """The scenarios that can occur."""
+        return self._listing[0]
+
+    @property
+    def _required(self) -> list[Required]:
+        """Those of probability zero, which join every batch."""
+        return self._listing[1]
+
+    @cached_property
+    def _listing(self) -> tuple[Batch | None, list[Required]]:
         if not callable(self.scenarios):
             raise InputError("`scenarios` must stay a method: keep your data under another name")
         if (listed := self.scenarios()) is None:
-            return None
+            return None, []
         try:
             pairs = [(float(probability), scenario) for probability, scenario in listed]
         except (TypeError, ValueError) as error:
@@ -224,21 +250,27 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         if abs(total - 1) > _PROBABILITY_TOLERANCE:
             raise InputError(f"the scenarios' probabilities sum to {total:.6g}, not 1")
         probabilities, scenarios = zip(*(pair for pair in pairs if pair[0] > 0), strict=True)
-        return make_batch(scenarios, np.array(probabilities))
+        required = [Required(scenario) for probability, scenario in pairs if probability == 0]
+        return make_batch(scenarios, np.array(probabilities)), required
 
     @cached_property
     def _mean_program(self) -> LinearProgram | None:
         batch = self._listed
         return None if batch is None else mean_program(self._programs(batch), batch.weights)
 
-    def _solver(self, region: Subproblem) -> AlternatingCuts:
-        return AlternatingCuts(self, self._recourse, self._batch(region.scenarios), region)
+    def _solver(self, region: Subproblem) -> AlternatingCuts | None:
+        """None if the LPs' numbers are so wild that they prove no bound."""
+        batch = self._batch(region.scenarios)
+        if batch.mean(self._recourse.least_costs(batch)) == -math.inf:
+            return None
+        own_cuts = self._overrides("optimality_cuts")
+        return AlternatingCuts(self, self._recourse, batch, region, own_cuts=own_cuts)
 
     def _batch(self, scenarios: Scenarios | None) -> Batch:
         if scenarios is not None:
-            return make_batch(scenarios)
+            return make_batch(scenarios).requiring(self._required)
         if self._listed is not None:
-            return self._listed
+            return self._listed.requiring(self._required)
         if self._overrides("sample"):
             raise InputError("this problem's scenarios cannot be listed: pass a sample of them")
         raise self._missing("scenarios()", "sample(rng, count)")
@@ -250,7 +282,7 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         return list(map(self._recourse.programs.get, batch.scenarios, batch.keys))
 
     def _mean(self, costs: Floats, batch: Batch) -> float:
-        return self._recourse.sign * float(batch.weights @ costs)
+        return self._recourse.sign * batch.mean(costs)
 
     def _overrides(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(LinearRecourseProblem, method)

@@ -97,7 +97,10 @@ def same_matrix(first: csr_array, second: csr_array) -> bool:
 
 def sharing_with(program: LinearProgram, model: LinearProgram) -> tuple[LinearProgram, int]:
     """The program, holding the model's arrays where they are equal; and the bytes of the rest."""
-    shared: dict[str, Any] = {"names": (), "row_names": ()}
+    shared: dict[str, Any] = {}
+    for field in ("names", "row_names"):  # for messages only, so not worth a copy a scenario
+        names = getattr(model, field)
+        shared[field] = names if names == getattr(program, field) else ()
     own = 0
     for field in VECTORS:
         if np.array_equal(getattr(program, field), getattr(model, field)):

@@ -9,6 +9,7 @@ from scipy.sparse import eye_array, vstack
 
 from lbmc.base.budget import require_time
 from lbmc.errors import PluginError
+from lbmc.linear.batch import Required
 from lbmc.linear.memo import Memo
 from lbmc.linear.program import LinearProgram, sharing_with
 from lbmc.model.first_stage import FirstStage
@@ -28,6 +29,8 @@ class Programs:
         if (known := self._memo.get(key)) is not None:
             return known
         require_time()
+        if is_required := isinstance(scenario, Required):
+            scenario = scenario.scenario
         is_built = isinstance(scenario, LinearProgram)
         program = scenario if is_built else self._build(scenario)
         if not isinstance(program, LinearProgram) or len(program.cost) < len(self._stage.cost):
@@ -35,6 +38,8 @@ class Programs:
                 "second_stage_program() must return a LinearProgram whose first columns are "
                 f"the {len(self._stage.cost)} first-stage variables"
             )
+        if is_required:
+            program = replace(program, cost=np.zeros(len(program.cost)), offset=0.0)
         program = self._with_bounds_as_rows(program)
         self._model = self._model or program
         program, size = sharing_with(program, self._model)
@@ -53,5 +58,6 @@ class Programs:
             matrix=vstack([program.matrix, rows], format="csr"),
             row_lower=np.append(program.row_lower, lower[tighter]),
             row_upper=np.append(program.row_upper, upper[tighter]),
-            row_names=(),
+            row_names=program.row_names
+            and (*program.row_names, *(stage.names[j] for j in tighter)),
         )

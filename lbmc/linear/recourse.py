@@ -7,6 +7,7 @@ limits the batch alone decides; MIPs start afresh.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -19,7 +20,7 @@ from lbmc.linear.batch import Batch
 from lbmc.linear.memo import Memo
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.programs import Programs
-from lbmc.linear.second_stage import Relaxation, optimal_cost
+from lbmc.linear.second_stage import Relaxation, Value, optimal_cost
 from lbmc.model.first_stage import FirstStage
 from lbmc.run.workers import map_tasks
 
@@ -29,16 +30,35 @@ _LEAST_MIP_TASKS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
-    """Each scenario's LP at one point. Where it is infeasible, they describe the shortfall."""
+class Values:
+    """Each scenario's optimum lies from its bound to its cost. A doubt says why they differ."""
 
-    values: Floats
+    costs: Floats
+    bounds: Floats
+    doubts: list[str]
+
+    @classmethod
+    def of(cls, values: Iterable[Value]) -> Values:
+        costs, bounds, doubts = zip(*values, strict=True)
+        return cls(np.array(costs), np.array(bounds), list(doubts))
+
+    def doubt(self) -> str:
+        """The first, unless some scenario is proven infeasible: then the mean is certain."""
+        return "" if (self.bounds == math.inf).any() else next(filter(None, self.doubts), "")
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """Each scenario's LP at one point, with its tangent or, if infeasible, its shortfall's."""
+
+    values: Values
+    constants: Floats
     slopes: Floats
-    feasible: NDArray[np.bool_]
     is_mip: NDArray[np.bool_]
 
-    def costs(self) -> Floats:
-        return np.where(self.feasible, self.values, math.inf)
+    @property
+    def feasible(self) -> NDArray[np.bool_]:
+        return self.values.bounds < math.inf
 
 
 class Owner(Protocol):
@@ -56,24 +76,32 @@ class Recourse:
         self.sign = -1.0 if self.stage.maximize else 1.0
         self.programs = Programs(stage, problem.second_stage_program)
         self._relaxed: Memo[Relaxed] = Memo(megabytes=128)
-        self._mip_costs: Memo[float] = Memo(megabytes=64)
+        self._mip_costs: Memo[Value] = Memo(megabytes=64)
 
     def floors(self, batch: Batch) -> Relaxed:
         """Each scenario's LP with x free to lie anywhere in the unit cube."""
         return self._relax(self.stage.lower, self.stage.upper, batch)
 
+    def least_costs(self, batch: Batch) -> Floats:
+        """A bound on each scenario's cost, whatever the decision."""
+        bounds = self.floors(batch).values.bounds
+        return np.where(batch.weights > 0, bounds, bounds.clip(min=0.0))
+
     def relaxed(self, point: Floats | Decision, batch: Batch) -> Relaxed:
         fixed = np.asarray(point, dtype=float) + 0.0
         return self._relax(fixed, fixed, batch)
 
-    def costs(self, x: Decision, batch: Batch, positions: Ints | None = None) -> Floats:
+    def costs(self, x: Decision, batch: Batch, positions: Ints | None = None) -> Values:
         """The cost in each of the batch's scenarios, or in those at `positions`."""
         wanted = list(range(len(batch))) if positions is None else positions.tolist()
         # Looking at one scenario only leaves the building of the others to the workers.
         if not self.is_mip(self.programs.get(batch.scenarios[0], batch.keys[0])):
             relaxed = self.relaxed(x, batch)
             if not relaxed.is_mip.any():
-                return relaxed.costs()[wanted]
+                lps = relaxed.values
+                return Values(
+                    lps.costs[wanted], lps.bounds[wanted], [lps.doubts[i] for i in wanted]
+                )
         packed = np.packbits(np.asarray(x) != 0).tobytes()
         values = {index: self._mip_costs.get((packed, batch.keys[index])) for index in wanted}
         missing = [index for index, value in values.items() if value is None]
@@ -83,7 +111,7 @@ class Recourse:
         solved = [value for part in map_tasks(self.problem, _solve_all, tasks) for value in part]
         for index, value in zip(missing, solved, strict=True):
             values[index] = self._mip_costs.put((packed, batch.keys[index]), value)
-        return np.array(list(values.values()), dtype=float)
+        return Values.of(value for value in values.values() if value is not None)
 
     def is_mip(self, program: LinearProgram) -> bool:
         return bool(program.integer[len(self.stage.cost) :].any())
@@ -96,8 +124,9 @@ class Recourse:
         count = 2 * math.ceil(len(batch) / (2 * _LPS_A_TASK))
         size = max(math.ceil(len(batch) / count), _LPS_A_TASK // 4)
         tasks = [(low, high, chunk) for chunk in _chunks(batch, list(range(len(batch))), size)]
-        parts = map_tasks(self.problem, _relax_all, tasks)
-        relaxed = Relaxed(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+        solved = [result for part in map_tasks(self.problem, _relax_all, tasks) for result in part]
+        values, *others = zip(*solved, strict=True)
+        relaxed = Relaxed(Values.of(values), *map(np.array, others))
         return self._relaxed.put(key, relaxed, 2 * (relaxed.slopes.nbytes + low.nbytes))
 
 
@@ -106,23 +135,18 @@ def _chunks(batch: Batch, positions: list[int], size: int) -> list[list[tuple[An
     return [pairs[begin : begin + size] for begin in range(0, len(pairs), size)]
 
 
-def _relax_all(problem: Owner, task: Any) -> tuple[Any, ...]:
+def _relax_all(problem: Owner, task: Any) -> list[tuple[Value, float, Floats, bool]]:
     low, high, chunk = task
     recourse = problem._recourse
-    relaxation = Relaxation(recourse.sign, low, high)
-    results = []
-    for scenario, key in chunk:
-        require_time()
-        program = recourse.programs.get(scenario, key)
-        value, slope = relaxation.solve(program)
-        feasible = value < math.inf
-        if not feasible:
-            value, slope = relaxation.shortfall(program)
-        results.append((value, slope, feasible, recourse.is_mip(program)))
-    return tuple(np.array(field) for field in zip(*results, strict=True))
+    programs = [recourse.programs.get(scenario, key) for scenario, key in chunk]
+    solved = Relaxation(recourse.sign, low, high).solve(programs)
+    return [
+        (value, *tangent, recourse.is_mip(program))
+        for program, (value, tangent) in zip(programs, solved, strict=True)
+    ]
 
 
-def _solve_all(problem: Owner, task: Any) -> list[float]:
+def _solve_all(problem: Owner, task: Any) -> list[Value]:
     x, chunk = task
     recourse = problem._recourse
     values = []

@@ -1,19 +1,38 @@
-"""Solves second stages on HiGHS, in costs. The decision is their first columns, held fixed."""
+"""Solves second stages, in costs. The decision is their first columns, held fixed."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import eye_array, hstack
 
 from lbmc.base.arrays import Floats
-from lbmc.base.budget import out_of_time
+from lbmc.base.budget import require_time
 from lbmc.errors import InputError, OutOfTime
 from lbmc.linear.program import LinearProgram, same_matrix
-from lbmc.solvers.highs import Status, new_model, run_lp, run_mip, set_options
+from lbmc.solvers.checked import lp
+from lbmc.solvers.checked.evidence import LpAnswer, examine, value_tolerance
+from lbmc.solvers.checked.mip import rounded, solve_mip
+from lbmc.solvers.checked.program import Program
+from lbmc.solvers.highs import Status
 
 _WHOLE = 1e-9
-_SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
+
+
+class Value(NamedTuple):
+    """A scenario's optimum lies from `bound` to `cost`. If they differ, `doubt` says why."""
+
+    cost: float
+    bound: float
+    doubt: str = ""
+
+
+class Tangent(NamedTuple):
+    """`constant + slopes @ x` is at most the LP's value or, if that is infinite, its shortfall."""
+
+    constant: float
+    slopes: Floats
 
 
 class Relaxation:
@@ -22,105 +41,129 @@ class Relaxation:
     def __init__(self, sign: float, low: Floats, high: Floats) -> None:
         self._sign, self._low, self._high = sign, low, high
         self._highs: Any = None
-        self._loaded: LinearProgram | None = None
+        self._loaded: Program | None = None
+        self._source: LinearProgram | None = None
 
-    def solve(self, program: LinearProgram) -> tuple[float, Floats]:
-        """The LP's value, and its slope in x. The value is infinite if the LP is infeasible."""
-        self._load(program)
-        status = run_lp(self._highs)
-        if status not in _SETTLED:  # a basis from another scenario can be ill-conditioned here
-            self._highs.clearSolver()
-            set_options(self._highs, presolve="on")
-            status = run_lp(self._highs)
-        if status == Status.kInfeasible:
-            return math.inf, np.zeros(len(self._low))
-        _require_optimal(self._highs, status)
-        slope = np.array(self._highs.getSolution().col_dual[: len(self._low)])
-        return self._highs.getObjectiveValue() + self._sign * program.offset, slope
+    def solve(self, stages: Sequence[LinearProgram]) -> list[tuple[Value, Tangent]]:
+        """Each LP's value, and its tangent in x."""
+        runs = [self._run(stage) for stage in stages]
+        answers: list[LpAnswer] = []
+        for (_, solved), group in groupby(runs, lambda run: (id(run[0].matrix), run[2] is None)):
+            programs, solutions, known = zip(*group, strict=True)
+            if solved:
+                known = examine(programs, *map(np.array, zip(*solutions, strict=True)))
+            answers += map(lp.settle, programs, known)
+        return [
+            (_value(program, answer), self._tangent(program, answer))
+            for (program, _, _), answer in zip(runs, answers, strict=True)
+        ]
 
-    def shortfall(self, program: LinearProgram) -> tuple[float, Floats]:
-        """The least total violation of the rows, and its slope in x. Zero where x is feasible."""
-        rows, columns = program.matrix.shape
-        slack = eye_array(rows)
-        elastic = LinearProgram(
-            cost=np.append(np.zeros(columns), np.ones(2 * rows)),
-            matrix=hstack([program.matrix, slack, -slack], format="csr"),
-            row_lower=program.row_lower,
-            row_upper=program.row_upper,
-            lower=np.append(program.lower, np.zeros(2 * rows)),
-            upper=np.append(program.upper, np.full(2 * rows, math.inf)),
-            integer=np.zeros(columns + 2 * rows, dtype=bool),
-        )
-        value, slope = Relaxation(1.0, self._low, self._high).solve(elastic)
-        return (1.0 if value == math.inf else value), slope  # crossed bounds: no x will do
+    def _run(self, stage: LinearProgram) -> tuple[Program, Any, LpAnswer | None]:
+        """The LP with a solution that is yet to be examined, or else with an answer."""
+        require_time()
+        program = self._load(stage)
+        if (status := lp.run(self._highs)) == Status.kOptimal:
+            return program, lp.solution_of(self._highs), None
+        return program, None, lp.without_solution(program, self._highs, status)
 
-    def is_whole(self, program: LinearProgram) -> bool:
-        """Whether the last solution also solves the MIP."""
-        values = np.array(self._highs.getSolution().col_value)[program.integer]
-        return bool((np.abs(values - np.rint(values)) <= _WHOLE).all())
+    def _tangent(self, program: Program, answer: LpAnswer) -> Tangent:
+        offset, size = program.offset, len(self._low)
+        if answer.bound == math.inf:
+            offset, answer = 0.0, lp.solve_lp(lp.elastic(program))
+        if answer.slopes is None:  # a shortfall is infinite where bounds cross: no x will do
+            return Tangent(min(answer.bound, 1.0), np.zeros(size))
+        slopes = answer.slopes[:size]
+        return Tangent(answer.bound - answer.margin - float(slopes @ self._low) + offset, slopes)
 
-    def _load(self, program: LinearProgram) -> None:
-        last, highs, self._loaded = self._loaded, self._highs, program
+    def _load(self, stage: LinearProgram) -> Program:
+        last, highs, source = self._loaded, self._highs, self._source
+        kept = {}
+        if last is not None and source is not None:  # shared arrays stay shared, which saves work
+            fields = ("cost", "lower", "upper")
+            kept = {f: getattr(last, f) for f in fields if getattr(source, f) is getattr(stage, f)}
+        program = held_at(stage, self._sign, self._low, self._high, **kept)
+        self._loaded, self._source = program, stage
         if last is None or not same_matrix(last.matrix, program.matrix):
-            self._highs = _model(program, self._sign, self._low, self._high, integer=False)
-            set_options(self._highs, presolve="off")
+            self._highs = lp.lp_model(program)
             if last is not None and last.matrix.shape == program.matrix.shape:
                 self._highs.setBasis(highs.getBasis())
-            return
+            return program
         if len(at := _differences(last, program, "cost")):
-            highs.changeColsCost(len(at), at, self._sign * program.cost[at])
+            highs.changeColsCost(len(at), at, program.cost[at])
         if len(at := _differences(last, program, "row_lower", "row_upper")):
             highs.changeRowsBounds(len(at), at, program.row_lower[at], program.row_upper[at])
-        at = _differences(last, program, "lower", "upper")
-        if len(at := at[at >= len(self._low)]):
+        if len(at := _differences(last, program, "lower", "upper")):
             highs.changeColsBounds(len(at), at, program.lower[at], program.upper[at])
+        return program
 
 
-def optimal_cost(program: LinearProgram, sign: float, x: Floats) -> float:
-    """The recourse cost. It starts afresh, so that the last bit depends on nothing before it."""
-    relaxation = Relaxation(sign, x, x)
-    value, _ = relaxation.solve(program)
-    if value == math.inf or relaxation.is_whole(program):
-        return value
-    highs = _model(program, sign, x, x, integer=True)
-    # This heuristic takes a fixed time, which is longer than many second stages need in all.
-    set_options(highs, mip_heuristic_run_feasibility_jump=False)
-    status = run_mip(highs)
-    if status == Status.kInfeasible:
-        return math.inf
-    _require_optimal(highs, status)
-    return highs.getObjectiveValue() + sign * program.offset
-
-
-def _model(program: LinearProgram, sign: float, low: Floats, high: Floats, *, integer: bool) -> Any:
+def held_at(stage: LinearProgram, sign: float, low: Floats, high: Floats, **known: Any) -> Program:
+    """The program in costs, with its first columns between `low` and `high`."""
     size = len(low)
-    return new_model(
-        sign * program.cost,
-        (np.append(low, program.lower[size:]), np.append(high, program.upper[size:])),
-        program.matrix,
-        (program.row_lower, program.row_upper),
-        program.integer if integer else None,
+    return Program(
+        cost=known["cost"] if "cost" in known else sign * stage.cost,
+        lower=known["lower"] if "lower" in known else np.concatenate([low, stage.lower[size:]]),
+        upper=known["upper"] if "upper" in known else np.concatenate([high, stage.upper[size:]]),
+        matrix=stage.matrix,
+        row_lower=stage.row_lower,
+        row_upper=stage.row_upper,
+        integer=stage.integer,
+        offset=sign * stage.offset,
+        names=stage.names,
+        row_names=stage.row_names,
     )
 
 
-def _differences(first: LinearProgram, second: LinearProgram, *fields: str) -> Any:
-    pairs = [(getattr(first, field), getattr(second, field)) for field in fields]
-    if all(one is other for one, other in pairs):
-        return np.empty(0, dtype=np.int32)
-    return np.flatnonzero(np.any([one != other for one, other in pairs], axis=0)).astype(np.int32)
-
-
-def _require_optimal(highs: Any, status: Any) -> None:
-    if status == Status.kOptimal:
-        return
-    if status in (Status.kTimeLimit, Status.kInterrupt) or out_of_time():
+def optimal_cost(stage: LinearProgram, sign: float, x: Floats) -> Value:
+    """The recourse cost. It starts afresh, so that the last bit depends on nothing before it."""
+    program = held_at(stage, sign, x, x)
+    highs = lp.lp_model(program)
+    status = lp.run(highs)
+    # A fractional solution is not worth checking: the MIP will replace it.
+    if status != Status.kOptimal or _is_whole(program, np.array(highs.getSolution().col_value)):
+        answer = lp.settle(program, lp.answer_of(program, highs, status))
+        if answer.bound == math.inf or answer is lp.UNBOUNDED:
+            return _value(program, answer)
+        if answer.is_settled and answer.point is not None and _is_whole(program, answer.point):
+            whole = answer.point[program.integer]
+            if (whole == np.rint(whole)).all():
+                return _value(program, answer)
+            cost = rounded(program, answer.point).cost
+            if abs(cost - answer.cost) <= value_tolerance(program.cost, answer.point):
+                return Value(cost + program.offset, cost + program.offset)
+    solved = solve_mip(program, quick=True)
+    if not solved.complete and solved.doubt is None:
         raise OutOfTime
-    if status == Status.kUnbounded:
+    _require_bounded(solved.cost)
+    return Value(solved.cost, solved.bound, _doubt(solved.doubt) if solved.doubt else "")
+
+
+def _is_whole(program: Program, point: Floats) -> bool:
+    values = point[program.integer]
+    return bool((np.abs(values - np.rint(values)) <= _WHOLE).all())
+
+
+def _value(program: Program, answer: LpAnswer) -> Value:
+    _require_bounded(answer.cost)
+    doubt = "" if answer.is_settled else _doubt(program.advice())
+    return Value(answer.cost + program.offset, answer.bound + program.offset, doubt)
+
+
+def _doubt(advice: str) -> str:
+    return f"no solver's answer for a second stage stands up to checking: {advice}"
+
+
+def _require_bounded(cost: float) -> None:
+    if cost == -math.inf:
         raise InputError(
             "the second stage is unbounded in a scenario: a variable lacks a bound, or a cost "
             "has the wrong sign"
         )
-    raise InputError(
-        f"HiGHS cannot solve the second stage of a scenario ({highs.modelStatusToString(status)}); "
-        "look for very large or very small coefficients"
-    )
+
+
+def _differences(first: Program, second: Program, *fields: str) -> Any:
+    changed = None
+    for field in fields:
+        if (one := getattr(first, field)) is not (other := getattr(second, field)):
+            changed = one != other if changed is None else changed | (one != other)
+    return () if changed is None else changed.nonzero()[0].astype(np.int32)

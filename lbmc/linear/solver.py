@@ -1,5 +1,6 @@
 """Branch and cut with alternating cuts, after Angulo, Ahmed and Dey."""
 
+from lbmc.base import doubts
 from lbmc.base.arrays import decision_from
 from lbmc.base.budget import out_of_time, share, spending
 from lbmc.linear.batch import Batch
@@ -31,10 +32,14 @@ class AlternatingCuts:
         recourse: Recourse,
         batch: Batch,
         subproblem: Subproblem,
+        *,
+        own_cuts: bool,
     ) -> None:
         self._costs, self._subproblem = Costs(problem), subproblem
         self._is_integer = recourse.floors(batch).is_mip.any()
-        self._oracle = LinearOracle(self._costs, subproblem.scenarios, recourse, batch)
+        self._oracle = LinearOracle(
+            self._costs, subproblem.scenarios, recourse, batch, own_cuts=own_cuts
+        )
         self._feasibility = Feasibility(problem)
         self._known = Knowledge(self._oracle, self._feasibility.columns)
 
@@ -47,7 +52,8 @@ class AlternatingCuts:
     def solve_relaxed(self) -> Outcome:
         """The first search alone, in costs."""
         self._oracle.relaxing = True
-        with spending(share(_SHARE_FOR_THE_RELAXATION)):
+        # A doubt here takes away the relaxation's bound, and leaves the problem's proof alone.
+        with spending(share(_SHARE_FOR_THE_RELAXATION)), doubts.collecting():
             outcome = self._search(self._subproblem)
         self._oracle.relaxing = False
         return outcome

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 FEASIBILITY_TOLERANCE = 1e-6
+_TINY_ROW = 1e-3
 _NAMES_SHOWN = 8
 
 
@@ -73,4 +74,17 @@ def as_first_stage(program: Mapping[str, Any]) -> FirstStage:
         more = f" and {len(offenders) - _NAMES_SHOWN} more" if len(offenders) > _NAMES_SHOWN else ""
         raise InputError(f"first-stage variables must be binary; these are not: {shown}{more}")
     fields.update(lower=lower, upper=upper, offset=float(fields["offset"]))
-    return FirstStage(**fields)
+    return FirstStage(**fields | _without_tiny_rows(fields))
+
+
+def _without_tiny_rows(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Scale up the rows whose coefficients are all so small that the tolerance would void them."""
+    matrix = fields["matrix"].copy()
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    largest = np.zeros(matrix.shape[0])
+    np.maximum.at(largest, rows, np.abs(matrix.data))
+    if not (tiny := (largest > 0) & (largest < _TINY_ROW)).any():
+        return {}
+    factors = np.exp2(-np.floor(np.log2(np.where(tiny, largest, 1.0))))
+    matrix.data *= factors[rows]
+    return {"matrix": matrix} | {f: fields[f] * factors for f in ("row_lower", "row_upper")}

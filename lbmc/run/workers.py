@@ -15,11 +15,12 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from lbmc.base import signals
+from lbmc.base import doubts, signals
 from lbmc.base.budget import Budget, active_budget
 from lbmc.errors import InputError, InputWarning, OutOfTime, PluginError
 from lbmc.run.processes import ATTEMPTS, WorkerProcess
@@ -41,9 +42,10 @@ class Workers(ABC):
         """Yield `(index, result)` as tasks finish. One that runs out of time yields nothing."""
         # A lone task stays here, which leaves the workers free for `map_tasks`.
         runner = Serial(self.problem) if len(tasks) == 1 else self
-        for index, result in runner._run(function, tasks):
+        for index, result in runner._run(partial(doubts.with_doubts, function), tasks):
             if result is not NoResult.OUT_OF_TIME:
-                yield index, result
+                doubts.report(result[1])
+                yield index, result[0]
 
     def close(self) -> None:  # noqa: B027
         pass

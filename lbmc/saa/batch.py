@@ -2,12 +2,12 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lbmc.base import signals
+from lbmc.base import doubts, signals
 from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, decision_from, ones_of
 from lbmc.base.budget import active_budget, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
@@ -47,7 +47,10 @@ class BatchTask:
 
 @dataclass(frozen=True, kw_only=True)
 class BatchRecord:
-    """In costs. `variance` is that of the candidate's cost from one scenario to the next."""
+    """In costs. `variance` is that of the candidate's cost from one scenario to the next.
+
+    With a `doubt`, there is no bound.
+    """
 
     cost: float
     variance: float
@@ -57,6 +60,7 @@ class BatchRecord:
     optimal: bool
     timed_out: bool
     interrupted: bool
+    doubt: str | None = None
 
 
 class OracleBatch:
@@ -79,6 +83,14 @@ class OracleBatch:
 
 
 def solve_batch(problem: TwoStageBinaryProblem, task: BatchTask) -> BatchRecord:
+    with doubts.collecting() as reasons:
+        record = _solve_batch(problem, task, reasons)
+    return replace(record, doubt=reasons[0]) if reasons else record
+
+
+def _solve_batch(
+    problem: TwoStageBinaryProblem, task: BatchTask, reasons: list[str]
+) -> BatchRecord:
     # Enumeration proves nothing until it ends, so a share of the time would be wasted on it.
     can_stop = task.backend == "mpisppy" or bounds_as_it_goes(problem)
     whole = active_budget()
@@ -93,6 +105,8 @@ def solve_batch(problem: TwoStageBinaryProblem, task: BatchTask) -> BatchRecord:
         rival = decision_from(task.mean_value_solution, problem.variable_count)
         mean_value_cost = float(batch.evaluate(rival).mean())
     totals = batch.evaluate(decision_from(task.candidate, problem.variable_count))
+    if np.isinf(totals).any() and reasons:
+        raise InputError(f"the candidate cannot be valued, as {reasons[0]}")
     if np.isinf(totals).any():
         raise InputError(
             f"the candidate is infeasible in {np.isinf(totals).sum()} of the {len(totals)} "
@@ -113,7 +127,7 @@ def solve_batch(problem: TwoStageBinaryProblem, task: BatchTask) -> BatchRecord:
     incumbent = cost
     if outcome.objective is not None and _is_below(outcome.objective, cost):
         incumbent = float(outcome.objective)
-    bound = _checked_bound(outcome, incumbent)
+    bound = None if reasons else _checked_bound(outcome, incumbent)
     return BatchRecord(
         cost=cost,
         variance=float(totals.var(ddof=1)) if len(totals) > 1 else 0.0,

@@ -35,10 +35,10 @@ class _Evaluator(_XhatEval):
 
     def solve_one(self, solver_options: Any, name: str, model: Any, **_: Any) -> None:
         solved = solve_model(model, self.options["solver_name"], 0.0)
-        if not solved.complete:
+        if not solved.complete and solved.doubt is None:
             require_time()
             raise PluginError("the solver gave up on the model of one scenario")
-        self.objs_dict[name] = math.inf if solved.cost is None else solved.cost
+        self.objs_dict[name] = solved.cost
 
     def Eobjective(self, *_: Any, **__: Any) -> Floats:
         return np.array([self.objs_dict[name] for name in self.all_scenario_names])
@@ -79,10 +79,11 @@ class ModelBatch:
                 list(self._models), self._models.get, suppress_warnings=True
             )
         solved = solve_model(self._extensive_form, self._solver, gap)
-        decision = None
-        if solved.cost is not None:
-            values = [variable.value for variable in self._extensive_form.ref_vars.values()]
-            decision = np.rint(values).astype(np.int64)
+        bound = solved.bound if math.isfinite(solved.bound) else None
+        if solved.cost == math.inf:
+            return Outcome(bound=bound, complete=solved.complete)
+        values = [variable.value for variable in self._extensive_form.ref_vars.values()]
+        decision = np.rint(values).astype(np.int64)
         return Outcome(
-            decision=decision, objective=solved.cost, bound=solved.bound, complete=solved.complete
+            decision=decision, objective=solved.cost, bound=bound, complete=solved.complete
         )

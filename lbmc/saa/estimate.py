@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any, Literal
 
+from lbmc.base import doubts
 from lbmc.base.arrays import Ones, decision_from, ones_of
 from lbmc.base.budget import share, spending, while_time_lasts
 from lbmc.errors import InputError, InputWarning
@@ -161,7 +162,10 @@ def _exact_cost(run: Run, ones: Ones) -> float | None:
     if run.problem.offers(ExpectedRecourse):
         run.report("evaluating the candidate")
         with spending(share(_SHARE_FOR_A_SIDE_STEP)), while_time_lasts():
-            return Costs(run.problem).total(decision_from(ones, run.problem.variable_count), None)
+            x = decision_from(ones, run.problem.variable_count)
+            cost, reasons = doubts.with_doubts(Costs(run.problem).total, x, None)
+            doubts.report(reasons)
+            return None if reasons else cost
     return None
 
 

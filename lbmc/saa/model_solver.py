@@ -1,6 +1,8 @@
 """Solves a Pyomo model within a budget, and tells the proven bound from the incumbent."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,16 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy.sparse import csr_array
 
+from lbmc.base import doubts
+from lbmc.base.arrays import Floats
 from lbmc.base.budget import active_budget, out_of_time
 from lbmc.errors import InputError, PluginError
-from lbmc.saa.highs_job import Job, Solved, finite, run_job
+from lbmc.model.subproblem import OPTIMALITY_TOLERANCE
+from lbmc.saa.highs_job import Job, run_job
+from lbmc.solvers.checked.mip import Solved, rounded
+from lbmc.solvers.checked.program import Program
 
 _OPTION_NAMES = {  # of the relative gap and the thread count, by a part of the solver's name
     "highs": ("mip_rel_gap", "threads"),
@@ -35,43 +43,65 @@ def solve_model(model: Any, solver: str | None, gap: float) -> Solved:
     """The values that the variables hold serve as a start, and give way to the incumbent."""
     if out_of_time():
         return Solved()
-    if solver in (None, "highs"):
-        return _on_highs(model, gap)
-    return _through_pyomo(model, str(solver), gap)
-
-
-def _on_highs(model: Any, gap: float) -> Solved:
-    # Pyomo's own HiGHS interfaces take over the process's stdout and stderr while they solve,
-    # and drop the bound when Ctrl-C stops them.
+    is_own = solver in (None, "highs")
     try:
+        # Pyomo's own HiGHS interfaces take over the process's stdout and stderr while they solve,
+        # and drop the bound when Ctrl-C stops them.
         form = LinearStandardFormCompiler().write(
             model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=pyo.minimize
         )
     except InfeasibleConstraintException:
-        return Solved(complete=True)
-    offset, columns = float(form.c_offset[0]), form.columns
-    if not columns:
-        return Solved(offset, offset, complete=True)
-    lower, upper = np.array([column.bounds for column in columns], dtype=float).T
+        return Solved(bound=math.inf, complete=True)
+    except ValueError:
+        if is_own:
+            raise
+        return _through_pyomo(model, str(solver), gap)  # not linear, so not lbmc's to check
+    if not form.columns:
+        offset = float(form.c_offset[0])
+        return Solved(cost=offset, bound=offset, complete=True)
+    program = _program_of(form)
+    if not is_own and program.is_well_scaled():
+        solved = _through_pyomo(model, str(solver), gap)
+        if solved.cost == math.inf or _is_borne_out(program, _values(form.columns), solved.cost):
+            return solved
+    return _solve_checked(program, form, gap)
+
+
+def _program_of(form: Any) -> Program:
+    lower, upper = np.array([column.bounds for column in form.columns], dtype=float).T
     side, rhs = np.array([row.bound_type for row in form.rows]), np.asarray(form.rhs, dtype=float)
-    job = Job(
-        cost=form.c.toarray()[0],
-        offset=offset,
-        bounds=(
-            np.where(np.isnan(lower), -np.inf, lower),
-            np.where(np.isnan(upper), np.inf, upper),
-        ),
-        matrix=form.A.tocsr(),
-        row_bounds=(np.where(side <= 0, rhs, -np.inf), np.where(side >= 0, rhs, np.inf)),
-        integer=np.array([column.is_integer() for column in columns]),
-        start=np.array([column.value for column in columns], dtype=float),
-        gap=gap,
+    return Program(
+        cost=form.c.toarray()[0].astype(float),
+        offset=float(form.c_offset[0]),
+        lower=np.where(np.isnan(lower), -np.inf, lower),
+        upper=np.where(np.isnan(upper), np.inf, upper),
+        matrix=csr_array(form.A, dtype=float),
+        row_lower=np.where(side <= 0, rhs, -np.inf),
+        row_upper=np.where(side >= 0, rhs, np.inf),
+        integer=np.array([column.is_integer() for column in form.columns]),
     )
-    solved = run_job(job)
+
+
+def _values(columns: Sequence[Any]) -> Floats:
+    return np.array([column.value for column in columns], dtype=float)
+
+
+def _is_borne_out(program: Program, values: Floats, cost: float) -> bool:
+    checked = rounded(program, np.nan_to_num(values)).cost + program.offset
+    return math.isclose(checked, cost, rel_tol=OPTIMALITY_TOLERANCE, abs_tol=1e-9)
+
+
+def _solve_checked(program: Program, form: Any, gap: float) -> Solved:
+    start = _values(form.columns)
+    solved = run_job(Job(program=program, start=None if np.isnan(start).any() else start, gap=gap))
     if solved.cost == -math.inf:
         raise PluginError("scenario_model() is unbounded")
+    if solved.doubt is not None:  # only now are the names worth their time
+        names = tuple(column.name for column in form.columns)
+        named = replace(program, names=names, row_names=tuple(r.constraint.name for r in form.rows))
+        doubts.report([f"no solver's answer for a model stands up to checking: {named.advice()}"])
     if solved.values is not None:
-        for column, value in zip(columns, solved.values.tolist(), strict=True):
+        for column, value in zip(form.columns, solved.values.tolist(), strict=True):
             column.set_value(value, skip_validation=True)
     return solved
 
@@ -89,14 +119,15 @@ def _through_pyomo(model: Any, name: str, gap: float) -> Solved:
 
     condition = results.solver.termination_condition
     if condition in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
-        return Solved(complete=True)
+        return Solved(bound=math.inf, complete=True)
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     sign = 1.0 if objective.is_minimizing() else -1.0
-    bound = finite(results.problem.lower_bound if sign > 0 else results.problem.upper_bound)
-    cost = None
+    bound = results.problem.lower_bound if sign > 0 else results.problem.upper_bound
+    is_finite = bound is not None and abs(bound) < 1e19  # solvers write infinity as 1e20 or more
+    cost = math.inf
     if len(results.solution):
         with LoggingIntercept(module="pyomo"):  # it warns when it loads from a solve cut short
             model.solutions.load_from(results)
         cost = sign * pyo.value(objective)
     complete = condition == TerminationCondition.optimal
-    return Solved(cost, None if bound is None else sign * bound, complete)
+    return Solved(cost=cost, bound=sign * bound if is_finite else -math.inf, complete=complete)

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from itertools import takewhile
 from typing import Any
 
+from lbmc.base import doubts
 from lbmc.base.arrays import Ones
 from lbmc.run.checkpoint import Kind
 from lbmc.run.frame import Run
@@ -74,6 +75,8 @@ class Sampler:
         with run.keeping_the_best():
             for index, record in run.checkpoint.recall_all(keys, solve, kind):
                 records[index] = record
+                if record.doubt is not None:
+                    doubts.report([f"a batch has no bound, as {record.doubt}"])
         return Round(
             candidate=candidate,
             scenarios=scenarios,

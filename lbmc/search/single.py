@@ -1,10 +1,12 @@
 """Solves single subproblems in the calling process, and keeps their outcomes in the checkpoint."""
 
 import hashlib
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 from typing import Any
 
+from lbmc.base import doubts
 from lbmc.base.arrays import decision_from, ones_of
 from lbmc.base.budget import active_budget, out_of_time, spending
 from lbmc.model.subproblem import Outcome, Subproblem, best_of_both
@@ -13,40 +15,61 @@ from lbmc.run.frame import Run
 from lbmc.solvers.choice import SubproblemSolver
 
 
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """An outcome with `reasons` for doubt has no bound, and is not complete."""
+
+    outcome: Outcome
+    reasons: list[str]
+
+
 def solve_once(
     run: Run, solver: SubproblemSolver, subproblem: Subproblem, seconds: float | None = None
 ) -> Outcome:
     """Solve for at most `seconds`. A stored outcome that a run's end cut short gets another go."""
 
-    def solve() -> Outcome:
+    def solve() -> _Attempt:
         if out_of_time():
-            return Outcome()
+            return _Attempt(Outcome(), [])
         run.checkpoint.save()
         with spending(active_budget().at_most(seconds)):
-            return solver.solve(subproblem)
+            outcome, reasons = doubts.with_doubts(solver.solve, subproblem)
+        return _Attempt(
+            replace(outcome, bound=None, complete=False) if reasons else outcome, reasons
+        )
 
     # By its region, so that a resumed run that goes another way inherits no foreign proof.
     region = repr((subproblem.within, subproblem.outside)).encode()
     key = f"subproblem {hashlib.sha256(region).hexdigest()[:24]}"
     read = partial(_read, size=run.problem.variable_count)
-    kind = Kind(write=_write, read=read, again=itemgetter("cut_short"), merge=best_of_both)
-    return run.checkpoint.recall(key, solve, kind)
+    kind = Kind(write=_write, read=read, again=itemgetter("cut_short"), merge=_merge)
+    attempt = run.checkpoint.recall(key, solve, kind)
+    doubts.report(f"no proof, as {reason}" for reason in attempt.reasons)
+    return attempt.outcome
 
 
-def _write(outcome: Outcome) -> dict[str, Any]:
+def _merge(earlier: _Attempt, later: _Attempt) -> _Attempt:
+    outcome = best_of_both(earlier.outcome, later.outcome)
+    return _Attempt(outcome, [] if outcome.complete else later.reasons or earlier.reasons)
+
+
+def _write(attempt: _Attempt) -> dict[str, Any]:
+    outcome = attempt.outcome
     return {
         "decision": None if outcome.decision is None else ones_of(outcome.decision),
         "objective": outcome.objective,
         "bound": outcome.bound,
         "complete": bool(outcome.complete),
         "cut_short": not outcome.complete and active_budget().remaining() < 0.1,
+        "doubts": attempt.reasons,
     }
 
 
-def _read(stored: Any, size: int) -> Outcome:
-    return Outcome(
+def _read(stored: Any, size: int) -> _Attempt:
+    outcome = Outcome(
         decision=None if stored["decision"] is None else decision_from(stored["decision"], size),
         objective=stored["objective"],
         bound=stored["bound"],
         complete=stored["complete"],
     )
+    return _Attempt(outcome, stored.get("doubts", []))

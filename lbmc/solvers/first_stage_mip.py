@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lbmc.base import doubts
 from lbmc.base.arrays import Floats
 from lbmc.base.budget import out_of_time
 from lbmc.model.capabilities import LazyConstraints
@@ -19,40 +20,34 @@ def cheapest_decision(problem: TwoStageBinaryProblem, cost: Floats, region: Subp
         from lbmc.solvers.branch_and_cut.feasibility import cheapest_with_lazy_constraints
 
         return cheapest_with_lazy_constraints(problem, cost, region)
-    return _cheapest_on_highs(problem, cost, region)
+    return _cheapest_of_the_rows(problem, cost, region)
 
 
-def _cheapest_on_highs(problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem) -> Outcome:
-    from lbmc.solvers.highs import Status, add_row, has_solution, new_model, run_mip, set_options
+def _cheapest_of_the_rows(
+    problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem
+) -> Outcome:
+    from lbmc.solvers.checked.mip import solve_mip
+    from lbmc.solvers.checked.program import Program
 
-    stage = first_stage_of(problem)
-    size = len(cost)
-    highs = new_model(
-        cost,
-        (stage.lower, stage.upper),
-        stage.matrix,
-        (stage.row_lower, stage.row_upper),
-        np.ones(size, dtype=bool),
+    stage, size = first_stage_of(problem), len(cost)
+    shared = ("lower", "upper", "matrix", "row_lower", "row_upper", "names", "row_names")
+    program = Program(
+        cost=cost, integer=np.ones(size, dtype=bool), **{f: getattr(stage, f) for f in shared}
     )
-    for row in region_constraints(region, problem.distance(), size):
-        add_row(highs, row)
-    set_options(highs, mip_rel_gap=float(region.gap))
-    if region.node_limit is not None:
-        set_options(highs, mip_max_nodes=int(region.node_limit))
-    if region.start is not None:
-        highs.setSolution(size, np.arange(size, dtype=np.int32), region.start.astype(float))
-
-    status = run_mip(highs)
-    if status == Status.kInfeasible:
-        return Outcome(complete=True)
-    bound = highs.getInfo().mip_dual_bound
-    if not has_solution(highs):
-        return Outcome(bound=bound if math.isfinite(bound) else None)
-    x = np.rint(highs.getSolution().col_value).astype(np.int64)
-    objective = float(cost @ x)
-    return Outcome(
-        decision=x,
-        objective=objective,
-        bound=min(bound, objective) if math.isfinite(bound) else None,
-        complete=status == Status.kOptimal,
+    solved = solve_mip(
+        program.with_rows(region_constraints(region, problem.distance(), size)),
+        start=None if region.start is None else region.start.astype(float),
+        gap=region.gap,
+        node_limit=region.node_limit,
     )
+    if solved.doubt is not None:
+        doubts.report(
+            [f"no solver's answer for the first stage stands up to checking: {solved.doubt}"]
+        )
+    bound = solved.bound if math.isfinite(solved.bound) else None
+    if solved.values is None:
+        return Outcome(bound=bound, complete=solved.complete)
+    x = solved.values.astype(np.int64)
+    if stage.violation(x) is not None:  # within the rounding of a huge row, but not within 1e-6
+        return Outcome(bound=bound)
+    return Outcome(decision=x, objective=solved.cost, bound=bound, complete=solved.complete)

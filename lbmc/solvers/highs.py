@@ -14,6 +14,9 @@ from lbmc.model.inequalities import Constraint
 
 Status = highspy.HighsModelStatus
 
+TIGHT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+"""The finest tolerances that HiGHS takes."""
+
 _QUICK_ENTRIES = 5000
 
 

@@ -26,7 +26,7 @@ class Trucks(lbmc.LinearRecourseProblem):
         return 3 * model.sold
 
     def scenarios(self):
-        return [(0.25, 10), (0.5, 30), (0.25, 70), (0.0, -1)]
+        return [(0.25, 10), (0.5, 30), (0.25, 70)]
 
 
 class SampledTrucks(Trucks):

@@ -82,7 +82,7 @@ def test_the_gap_is_closed_even_beside_a_large_cost():
         upper=1,
         integer=True,
     )
-    assert optimal_cost(program, 1.0, np.ones(1)) == pytest.approx(1e7 - 20, abs=1e-6)
+    assert optimal_cost(program, 1.0, np.ones(1)).cost == pytest.approx(1e7 - 20, abs=1e-6)
 
 
 def test_the_reduced_cost_of_a_fixed_column_is_the_slope():
@@ -90,8 +90,8 @@ def test_the_reduced_cost_of_a_fixed_column_is_the_slope():
         cost=[1, 5], matrix=[[2, 1]], row_lower=3, row_upper=9, lower=0, upper=9, integer=False
     )
     x = np.array([0.5])
-    value, slope = Relaxation(1.0, x, x).solve(program)
-    assert (value, slope[0]) == pytest.approx((0.5 + 5 * 2, 1 - 5 * 2))
+    ((value, tangent),) = Relaxation(1.0, x, x).solve([program])
+    assert (value.cost, tangent.slopes[0]) == pytest.approx((0.5 + 5 * 2, 1 - 5 * 2))
 
 
 @pytest.mark.parametrize("threads", [0, 3])

@@ -9,9 +9,10 @@ from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
 from lbmc.model.inequalities import Constraint
 from lbmc.model.problem import TwoStageBinaryProblem, capability, first_stage_of
 from lbmc.model.subproblem import Outcome, Subproblem, admits
-from lbmc.solvers.branch_and_cut.master import Master, Objective
+from lbmc.solvers.branch_and_cut.master import Master
 from lbmc.solvers.branch_and_cut.pool import Pool, is_violated
 from lbmc.solvers.branch_and_cut.rows import Columns
+from lbmc.solvers.branch_and_cut.scale import Objective
 from lbmc.solvers.branch_and_cut.separator import Separator
 
 FRACTIONAL_TOLERANCE = 1e-4

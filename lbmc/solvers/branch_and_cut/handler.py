@@ -12,12 +12,17 @@ from lbmc.base.arrays import Decision, Floats
 from lbmc.base.budget import out_of_time, require_time
 from lbmc.errors import OutOfTime
 from lbmc.model.inequalities import Constraint
-from lbmc.model.subproblem import relative_gap
 from lbmc.solvers.branch_and_cut.pool import is_violated
 from lbmc.solvers.branch_and_cut.rows import Columns
+from lbmc.solvers.branch_and_cut.scale import Scale
 from lbmc.solvers.branch_and_cut.separator import Separator
+from lbmc.solvers.checked.evidence import ROUNDING
 
 _PRUNING_GAP = 1e-9
+
+
+class BadScale(Exception):
+    """SCIP cannot go on with these numbers, and nothing that it has proven counts."""
 
 
 def sides(row: Constraint) -> tuple[float | None, float | None]:
@@ -34,11 +39,14 @@ def terms(row: Constraint) -> Iterator[tuple[int, float]]:
 class Handler(Conshdlr):
     """SCIP's callbacks. PySCIPOpt would print an exception raised in one, and then lose it."""
 
-    def __init__(self, variables: list[Any], columns: Columns, separator: Separator) -> None:
+    def __init__(
+        self, variables: list[Any], columns: Columns, separator: Separator, scale: Scale
+    ) -> None:
         self.bound = -math.inf
         self._originals = variables
         self._columns = columns
         self._separator = separator
+        self._scale = scale
         self._failure: BaseException | None = None
         self._handed_cost = math.inf
         self._last_enforced: tuple[int, bytes] | None = None
@@ -47,10 +55,10 @@ class Handler(Conshdlr):
         """Run the tree search, and tell whether it ended by itself."""
         try:
             self.model.optimizeNogil()
-        except Exception:
+        except Exception as error:
             # Work that outlasts Ctrl-C is abandoned anywhere, even before a callback's `try`.
             if self._failure is None and not out_of_time():
-                raise
+                raise BadScale from error
             self._failure = self._failure or OutOfTime()
         if self._failure is not None:
             raise self._failure
@@ -99,11 +107,15 @@ class Handler(Conshdlr):
         if self.model.getStage() == SCIP_STAGE.SOLVING or self.model.getStatus() == "gaplimit":
             bound = self.model.getDualbound()
             if not self.model.isInfinity(abs(bound)):
-                self.bound = max(self.bound, bound)
+                self.bound = max(self.bound, self._scale.unit * bound)
 
     def _separate(self) -> Any:
-        rows = self._separator.at_fraction(self._point(None), self.model.getDepth())
+        point = self._point(None)
+        found = self._separator.at_fraction(
+            self._scale.from_solver(point.copy()), self.model.getDepth()
+        )
         self._hand_over_best()
+        rows = [row for row in self._scaled(found) if is_violated(row, point)]
         return self._add(rows) if rows else SCIP_RESULT.DIDNOTFIND
 
     def _enforce(self) -> Any:
@@ -111,11 +123,12 @@ class Handler(Conshdlr):
         visit = (self.model.getCurrentNode().getNumber(), point.tobytes())
         repeated, self._last_enforced = visit == self._last_enforced, visit
         if not repeated:
-            lp_value = self.model.getSolObjVal(None)
-            rows = self._separator.at_decision(*self._decision(point))
+            lp_value = self._scale.unit * self.model.getSolObjVal(None)
+            rows = self._scaled(self._separator.at_decision(*self._decision(point)))
             self._hand_over_best()
             best = self._separator.best_cost
-            if best < math.inf and relative_gap(best, lp_value) <= _PRUNING_GAP:
+            near = _PRUNING_GAP * max(min(abs(best), self._scale.size), self._scale.unit)
+            if best < math.inf and best - lp_value <= near + ROUNDING * abs(best):
                 return SCIP_RESULT.CUTOFF
             if any(is_violated(row, point) for row in rows):
                 return self._add(rows)
@@ -139,11 +152,16 @@ class Handler(Conshdlr):
         if separator.best is None or separator.best_cost >= self._handed_cost:
             return
         self._handed_cost = separator.best_cost
+        if self._scale.is_outgrown():
+            raise BadScale
         solution = self.model.createOrigSol()
-        point = self._columns.point(separator.best, separator.best_theta)
+        point = self._scale.to_solver(self._columns.point(separator.best, separator.best_theta))
         for index in np.flatnonzero(point):
             self.model.setSolVal(solution, self._originals[index], point[index])
         self.model.addSol(solution)
+
+    def _scaled(self, rows: Sequence[Constraint]) -> list[Constraint]:
+        return [scaled for row in rows for scaled in self._scale.rows(row)]
 
     def _add(self, rows: Sequence[Constraint]) -> Any:
         model, variables = self.model, self._variables
@@ -169,4 +187,5 @@ class Handler(Conshdlr):
         return np.array([self.model.getSolVal(solution, variable) for variable in self._originals])
 
     def _decision(self, point: Floats) -> tuple[Decision, float]:
-        return np.rint(point[: self._columns.size]).astype(np.int64), float(point[-1])
+        theta = float(point[-1]) * self._scale.unit + self._scale.shift
+        return np.rint(point[: self._columns.size]).astype(np.int64), theta

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+from lbmc.base import doubts
 from lbmc.base.arrays import Decision, Floats, Ones, decision_from, ones_of
 from lbmc.errors import PluginError
 from lbmc.model.capabilities import Twins
 from lbmc.model.inequalities import Constraint, Cut
-from lbmc.model.subproblem import Outcome, Subproblem, admits
+from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, admits, relative_gap
 from lbmc.solvers.branch_and_cut.feasibility import FRACTIONAL_TOLERANCE, Feasibility
-from lbmc.solvers.branch_and_cut.master import Master, Objective
-from lbmc.solvers.branch_and_cut.oracle import Oracle
+from lbmc.solvers.branch_and_cut.master import Master
+from lbmc.solvers.branch_and_cut.oracle import Appraisal, Oracle
 from lbmc.solvers.branch_and_cut.pool import TOLERANCE, Pool, is_violated
 from lbmc.solvers.branch_and_cut.resolving import ResolvingMaster
 from lbmc.solvers.branch_and_cut.rows import Columns
+from lbmc.solvers.branch_and_cut.scale import Objective
 from lbmc.solvers.branch_and_cut.separator import Separator
+from lbmc.solvers.checked.evidence import ROUNDING
 
 
 class Knowledge:
@@ -28,6 +32,8 @@ class Knowledge:
         self.pool = Pool(columns.theta + 1)
         self.values: dict[Ones, float] = {}
         self.lower_bounds: dict[Ones, float] = {}
+        self.doubted: dict[Ones, Appraisal] = {}
+        """Decisions whose entry in `values` is only the best that could be shown."""
 
     def appraise(self, x: Decision, cutoff: float) -> float:
         """The mean recourse of `x`, or a lower bound on it that is above `cutoff`."""
@@ -38,7 +44,11 @@ class Knowledge:
             self.lower_bounds[key] = max(self.oracle.relaxed(x), self.floor)
         if self.lower_bounds[key] > cutoff:
             return self.lower_bounds[key]
-        value, exact = self.oracle.value(x, cutoff)
+        found = self.oracle.value(x, cutoff)
+        exact = found.cost == found.bound or bool(found.doubt)
+        value = found.cost if exact else found.bound
+        if found.doubt:
+            self.doubted[key] = found._replace(bound=max(found.bound, self.lower_bounds[key]))
         if value < self.floor - 10 * TOLERANCE * max(1.0, abs(value)):
             raise PluginError(
                 f"recourse_bound() is no bound: a decision's mean recourse is better than it by "
@@ -73,7 +83,31 @@ class LShaped(Separator):
             return Outcome(complete=True)
         stage, sign = self._feasibility.stage, self._costs.sign
         objective = Objective(sign * stage.cost, sign * stage.offset, self._known.floor)
-        return master(stage, self._columns, self._subproblem, objective).solve(self)
+        return self._vouched(master(stage, self._columns, self._subproblem, objective).solve(self))
+
+    def _vouched(self, outcome: Outcome) -> Outcome:
+        """The master took every value as exact. Take back what rests on one that is not."""
+        columns, region = self._columns, self._subproblem
+        limits = [
+            (self._costs.first_stage(decision_from(ones, columns.size)) + found.bound, found.doubt)
+            for ones, found in self._known.doubted.items()
+            if admits(region, columns.distance, ones)
+        ]
+        if self.best is not None:
+            parts = abs(self._costs.first_stage(self.best)) + abs(self.best_theta)
+            reason = (
+                f"the costs of the two stages, of about {parts / 2:g} each, cancel beyond the "
+                "precision of floating point: take the constant out of both"
+            )
+            limits.append((self.best_cost - ROUNDING / 4 * parts, reason))
+        least, reason = min(limits, default=(math.inf, ""))
+        if least >= self.best_cost or (
+            self.best is not None
+            and relative_gap(self.best_cost, least) <= OPTIMALITY_TOLERANCE / 2
+        ):
+            return outcome
+        doubts.report([reason])
+        return replace(outcome, bound=None, complete=False)
 
     def begin(self) -> None:
         size, region = self._columns.size, self._subproblem

@@ -1,15 +1,28 @@
 """What branch and cut may ask about recourse, in costs, for one set of scenarios."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from lbmc.base import doubts
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.errors import PluginError
 from lbmc.model.capabilities import OptimalityCuts
 from lbmc.model.costs import Costs
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.problem import capability
+
+
+class Appraisal(NamedTuple):
+    """The mean recourse of a decision lies from `bound` to `cost`.
+
+    Where they differ, either the bound is above the cutoff that was asked for, or `doubt` says why.
+    """
+
+    cost: float
+    bound: float
+    doubt: str = ""
 
 
 class Oracle:
@@ -41,6 +54,8 @@ class Oracle:
         """A cheap lower bound on the mean recourse of `x`."""
         return self.costs.relaxed_recourse(x, self.scenarios)
 
-    def value(self, x: Decision, cutoff: float) -> tuple[float, bool]:
-        """The mean recourse of `x` and True, or a lower bound above `cutoff` and False."""
-        return self.costs.mean_recourse(x, self.scenarios), True
+    def value(self, x: Decision, cutoff: float) -> Appraisal:
+        """The mean recourse of `x`, as far as is needed to compare it with `cutoff`."""
+        with doubts.collecting() as reasons:
+            cost = self.costs.mean_recourse(x, self.scenarios)
+        return Appraisal(cost, self.relaxed(x), reasons[0]) if reasons else Appraisal(cost, cost)

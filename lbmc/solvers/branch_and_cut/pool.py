@@ -8,12 +8,14 @@ from scipy.sparse import csr_array, vstack
 
 from lbmc.base.arrays import Floats
 from lbmc.model.inequalities import Constraint
+from lbmc.solvers.checked.program import as_matrix
 
 TOLERANCE = 1e-6
 """SCIP's own: a row holds if it is violated by less than this, relative to its side."""
 
 _ROWS_A_ROUND = 30
 _LOOSE_ROWS = 16
+_LARGE_SIDE = 1e3
 
 
 def is_violated(row: Constraint, point: Floats, tolerance: float = TOLERANCE) -> bool:
@@ -21,7 +23,10 @@ def is_violated(row: Constraint, point: Floats, tolerance: float = TOLERANCE) ->
 
 
 def _scale(row: Constraint) -> float:
-    return max([1.0, *(abs(side) for side in (row.lower, row.upper) if np.isfinite(side))])
+    scale = max([1.0, *(abs(side) for side in (row.lower, row.upper) if np.isfinite(side))])
+    if scale > _LARGE_SIDE:  # a huge constant in the recourse must not hide what a cut says
+        return min(scale, _LARGE_SIDE * max(float(np.abs(row.coefficients).sum()), 1.0))
+    return scale
 
 
 class Pool:
@@ -63,10 +68,6 @@ class Pool:
 
     def _pack(self) -> None:
         loose = self._rows[len(self._sides) :]
-        indices = [np.asarray(row.indices) for row in loose]
-        starts = np.cumsum([0, *map(len, indices)])
-        values = np.concatenate([np.asarray(row.coefficients) for row in loose])
-        shape = (len(loose), self._matrix.shape[1])
-        block = csr_array((values, np.concatenate(indices), starts), shape=shape)
+        block = as_matrix(loose, self._matrix.shape[1])
         self._matrix = vstack([self._matrix, block], format="csr")
         self._sides = np.vstack([self._sides, [(r.lower, r.upper, _scale(r)) for r in loose]])

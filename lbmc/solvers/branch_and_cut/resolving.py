@@ -9,17 +9,17 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
 
 from lbmc.base.arrays import Floats
 from lbmc.base.budget import share, spending, while_time_lasts
 from lbmc.model.first_stage import FirstStage
 from lbmc.model.inequalities import Constraint
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
-from lbmc.solvers.branch_and_cut.master import Objective, outcome_of
+from lbmc.solvers.branch_and_cut.master import bare_program, outcome_of, scaled_rows
 from lbmc.solvers.branch_and_cut.rows import Columns
+from lbmc.solvers.branch_and_cut.scale import Objective, Scale
 from lbmc.solvers.branch_and_cut.separator import Separator
-from lbmc.solvers.highs import Status, add_row, new_model, run_lp, run_mip, set_options
+from lbmc.solvers.highs import Status, add_row, run_lp, run_mip, set_options
 
 _LP_ROUNDS = 100
 _MIP_ROUNDS = 6
@@ -31,34 +31,32 @@ class ResolvingMaster:
     def __init__(
         self, stage: FirstStage, columns: Columns, subproblem: Subproblem, objective: Objective
     ) -> None:
-        self._columns, self._subproblem = columns, subproblem
+        self._stage, self._columns = stage, columns
+        self._subproblem, self._objective = subproblem, objective
         self._bound = -math.inf
-        self._highs: Any = new_model(
-            np.append(objective.cost, (0.0, 1.0)),
-            (
-                np.append(stage.lower, (0.0, objective.floor)),
-                np.append(stage.upper, (columns.size, math.inf)),
-            ),
-            hstack([stage.matrix, csr_array((len(stage.row_lower), 2))], format="csr"),
-            (stage.row_lower, stage.row_upper),
-        )
-        self._highs.changeObjectiveOffset(objective.offset)
-        self._add(columns.region(subproblem))
 
     def solve(self, separator: Separator) -> Outcome:
-        """Run once, for a few rounds at most."""
+        """Run once, for a few rounds at most. It leaves the proof of an empty region to SCIP."""
         with while_time_lasts():
             separator.begin()
+            self._scale = scale = Scale(self._objective, self._columns, separator)
+            rows = scaled_rows(self._stage, self._columns.region(self._subproblem), scale)
+            program = bare_program(self._stage, self._columns, scale.objective)
+            self._highs: Any = program.with_rows(list(rows)).on_highs()
+            self._highs.changeObjectiveOffset(program.offset)
             self._cut_the_lp(separator)
             self._cut_the_mip(separator)
-        return outcome_of(separator, self._bound, self._bound == math.inf, self._subproblem.gap)
+        if self._bound > -math.inf and not self._scale.is_trusted():
+            self._bound = -math.inf
+        return outcome_of(separator, self._bound, False, self._subproblem.gap)
 
     def _cut_the_lp(self, separator: Separator) -> None:
         for _ in range(_LP_ROUNDS):
             if run_lp(self._highs) != Status.kOptimal:
                 return
-            self._bound = self._highs.getObjectiveValue()
-            rows = separator.at_fraction(np.array(self._highs.getSolution().col_value), 0)
+            self._bound = self._scale.unit * self._highs.getObjectiveValue()
+            point = np.array(self._highs.getSolution().col_value)
+            rows = separator.at_fraction(self._scale.from_solver(point), 0)
             if not rows:
                 return
             self._add(rows)
@@ -79,26 +77,26 @@ class ResolvingMaster:
             highs.clearSolver()
             if separator.best is not None:
                 start = self._columns.point(separator.best, separator.best_theta)
-                highs.setSolution(size + 2, everything, start)
+                highs.setSolution(size + 2, everything, self._scale.to_solver(start))
             with spending(share(0.9)):
                 status = run_mip(highs)
-            if status == Status.kInfeasible and separator.best is None:
-                self._bound = math.inf
-            elif status in _WITH_A_BOUND:
-                self._bound = max(self._bound, highs.getInfo().mip_dual_bound)
+            if status in _WITH_A_BOUND:
+                self._bound = max(self._bound, self._scale.unit * highs.getInfo().mip_dual_bound)
             if status == Status.kOptimal:  # presolve can find it with no callback
                 found.append(np.array(highs.getSolution().col_value))
             for point in found[::-1][:_SOLUTIONS_A_ROUND]:
                 x = np.rint(point[:size]).astype(np.int64)
-                self._add(separator.at_decision(x, point[-1]))
+                self._add(separator.at_decision(x, self._scale.from_solver(point)[-1]))
                 separator.at_decision(x, math.inf)
             wanted = max(subproblem.gap, OPTIMALITY_TOLERANCE)
             if (
                 status != Status.kOptimal
+                or self._scale.is_outgrown()
                 or relative_gap(separator.best_cost, self._bound) <= wanted
             ):
                 return
 
     def _add(self, rows: Iterable[Constraint]) -> None:
         for row in rows:
-            add_row(self._highs, row)
+            for scaled in self._scale.rows(row):
+                add_row(self._highs, scaled)

@@ -10,6 +10,7 @@ from lbmc.base.arrays import Decision, Floats
 from lbmc.errors import PluginError
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.subproblem import Distance, Subproblem, counted_mask, region_constraints
+from lbmc.solvers.checked.evidence import ROUNDING
 
 
 class Columns:
@@ -43,7 +44,7 @@ class Columns:
         """θ ≥ a cut that is given in costs."""
         if not math.isfinite(cut.constant):
             raise PluginError(f"a cut has the constant {cut.constant}")
-        return self._sparse(-self._dense(cut), 1.0, cut.constant, math.inf)
+        return self._above(-self._dense(cut), cut.constant)
 
     def optimality_cut(
         self, x: Decision, value: float, floor: float, *, with_twins: bool = False
@@ -58,11 +59,16 @@ class Columns:
         if math.isinf(value):
             return self._sparse(weights, 0.0, 1.0 - offset, math.inf)
         drop = max(value - floor, 0.0)
-        return self._sparse(drop * weights, 1.0, value - drop * offset, math.inf)
+        return self._above(drop * weights, value - drop * offset)
 
     def exclusion(self, x: Decision) -> Constraint:
         """Removes `x` and no other binary point, even if `x` is infeasible."""
         return self._sparse(1.0 - 2 * x, 0.0, 1.0 - float(x.sum()), math.inf)
+
+    def _above(self, dense: NDArray[Any], side: float) -> Constraint:
+        """θ + dense @ x ≥ side, lowered by what rounding may have added to a steep cut."""
+        rounding = ROUNDING * (abs(side) + float(np.abs(dense).sum()))
+        return self._sparse(dense, 1.0, side - rounding, math.inf)
 
     def _dense(self, row: Constraint | Cut) -> Floats:
         indices = np.asarray(row.indices, dtype=np.int64)
@@ -78,7 +84,9 @@ class Columns:
         common = 0.0
         if 2 * np.count_nonzero(counted) > len(counted):
             middle = np.partition(counted, len(counted) // 2)[len(counted) // 2]
-            if 2 * np.count_nonzero(counted == middle) > len(counted):
+            # Taking a huge number from a small one would round it away.
+            is_safe = abs(middle) <= 1e4 * np.abs(counted[counted != 0]).min()
+            if is_safe and 2 * np.count_nonzero(counted == middle) > len(counted):
                 common = middle
         values = np.append(dense - common * self.counted, (common, theta))
         indices = np.flatnonzero(values)

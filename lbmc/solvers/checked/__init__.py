@@ -1,0 +1,1 @@
+"""LPs and MIPs, solved so that no solver's answer is believed unchecked."""
