@@ -1,6 +1,7 @@
 """The first stage alone, as a MIP."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from lbmc.base import doubts
 from lbmc.base.arrays import Floats
 from lbmc.base.budget import out_of_time
 from lbmc.model.capabilities import LazyConstraints
+from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
 from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of
 from lbmc.model.subproblem import Outcome, Subproblem, region_constraints
 
@@ -34,12 +36,12 @@ def _cheapest_of_the_rows(
     program = Program(
         cost=cost, integer=np.ones(size, dtype=bool), **{f: getattr(stage, f) for f in shared}
     )
-    solved = solve_mip(
-        program.with_rows(region_constraints(region, problem.distance(), size)),
-        start=None if region.start is None else region.start.astype(float),
-        gap=region.gap,
-        node_limit=region.node_limit,
-    )
+    program = program.with_rows(region_constraints(region, problem.distance(), size))
+    start = None if region.start is None else region.start.astype(float)
+    solve = partial(solve_mip, start=start, gap=region.gap, node_limit=region.node_limit)
+    solved = solve(program)
+    if solved.bound == math.inf:  # the first stage's tolerance is wider than that of the check
+        solved = solve(program.loosened(FEASIBILITY_TOLERANCE))
     if solved.doubt is not None:
         doubts.report(
             [f"no solver's answer for the first stage stands up to checking: {solved.doubt}"]

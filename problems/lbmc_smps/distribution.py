@@ -30,7 +30,7 @@ class Discrete:
 
     def picks(self, uniforms: Floats) -> list[float]:
         found = np.searchsorted(np.cumsum(self.probabilities), uniforms, side="right")
-        return np.minimum(found, len(self.values) - 1).tolist()
+        return np.minimum(found, np.flatnonzero(self.probabilities)[-1]).tolist()
 
     def at(self, pick: float) -> Floats:
         return self.values[int(pick)]

@@ -91,8 +91,7 @@ class _Reader:
             for changes in outcomes.changes
         ]
         probabilities = np.array(outcomes.probabilities) / total
-        possible = probabilities > 0
-        return Discrete(entries, np.array(values, dtype=float)[possible], probabilities[possible])
+        return Discrete(entries, np.array(values, dtype=float), probabilities)
 
     def _begin(self, record: Record) -> None:
         words = [word.upper() for word in record.fields[1:]]

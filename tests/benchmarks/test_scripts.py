@@ -24,6 +24,7 @@ def read(path): return lbmc.load_problem("svrpsd", path)
 def cost(problem, route): return [lbmc.evaluate(problem, {"route": route}, scenarios=2).objective]
 """
 COMMANDS = {
+    "differential.py": ("--cases 6", 1),
     "local_branching_cuts.py": ("DATA/siplib/sslp_5_25_50.cor --radii 0 2", 1),
     "paper_experiments.py": ("DATA --seeds 1", 4),
     "parallel.py": ("DATA", 2),

@@ -83,6 +83,17 @@ def test_a_large_extensive_form_gets_the_same_answer_from_its_own_process(monkey
     assert lbmc.estimate_gap(problem, x, **SMALL | {"batches": 2}).batches == here.batches
 
 
+def test_that_process_ignores_a_users_file_with_the_name_of_a_module(monkeypatch, tmp_path):
+    for name in ("numbers", "random"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit(3)")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", ["", str(tmp_path), *sys.path])
+    monkeypatch.setattr("lbmc.saa.highs_job.MOST_COLUMNS_IN_PROCESS", 10)
+    options = SMALL | {"batches": 2, "backend": "mpisppy"}
+    estimate = lbmc.estimate_gap(ModelledKnapsack(6), [1, 1, 0, 0, 0, 0], **options)
+    assert all(batch.optimal for batch in estimate.batches)
+
+
 def test_mpisppy_sees_a_candidate_that_is_infeasible_in_a_scenario():
     class Strict(Knapsack):
         def scenario_model(self, scenario):

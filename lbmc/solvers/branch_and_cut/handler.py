@@ -115,7 +115,8 @@ class Handler(Conshdlr):
             self._scale.from_solver(point.copy()), self.model.getDepth()
         )
         self._hand_over_best()
-        rows = [row for row in self._scaled(found) if is_violated(row, point)]
+        # A row that scaling has weakened may no longer cut the point off.
+        rows = [row for row in self._scaled(found) if row in found or is_violated(row, point)]
         return self._add(rows) if rows else SCIP_RESULT.DIDNOTFIND
 
     def _enforce(self) -> Any:

@@ -11,7 +11,7 @@ from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
 from scipy.sparse import csr_array, hstack
 
 from lbmc.base.budget import active_budget, while_time_lasts
-from lbmc.model.first_stage import FirstStage
+from lbmc.model.first_stage import FEASIBILITY_TOLERANCE, FirstStage
 from lbmc.model.inequalities import Constraint
 from lbmc.model.subproblem import (
     OPTIMALITY_TOLERANCE,
@@ -101,7 +101,7 @@ class Master:
             model.setParam("limits/time", min(active_budget().remaining(), 1e20))
             self._finished = handler.search()
         finally:
-            self._bound = handler.bound if scale.is_trusted() else self._objective.least()
+            self._bound = scale.safe(handler.bound)
             model.freeProb()  # now, not when the garbage collector finds the handler's cycle
 
     def _scip_model(self, scale: Scale) -> tuple[Any, list[Any]]:
@@ -135,7 +135,10 @@ class Master:
             matrix=hstack([stage.matrix, csr_array((len(stage.row_lower), 2))], format="csr"),
             row_lower=stage.row_lower,
             row_upper=stage.row_upper,
-        ).with_rows(self._columns.region(subproblem))
+        )
+        program = program.loosened(FEASIBILITY_TOLERANCE).with_rows(
+            self._columns.region(subproblem)
+        )
         tree = CheckedMaster(program, self._columns, separator, subproblem.gap)
         try:
             self._finished = tree.search(subproblem.node_limit)

@@ -1,6 +1,7 @@
 """A store of inequalities that finds the violated ones in one product."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -23,7 +24,7 @@ def is_violated(row: Constraint, point: Floats, tolerance: float = TOLERANCE) ->
 
 
 def _scale(row: Constraint) -> float:
-    scale = max([1.0, *(abs(side) for side in (row.lower, row.upper) if np.isfinite(side))])
+    scale = max([1.0, *(abs(side) for side in (row.lower, row.upper) if math.isfinite(side))])
     if scale > _LARGE_SIDE:  # a huge constant in the recourse must not hide what a cut says
         return min(scale, _LARGE_SIDE * max(float(np.abs(row.coefficients).sum()), 1.0))
     return scale
@@ -34,6 +35,7 @@ class Pool:
 
     def __init__(self, width: int) -> None:
         self._rows: list[Constraint] = []
+        self._scales: list[float] = []
         self._known: set[bytes] = set()
         self._matrix = csr_array((0, width))
         self._sides = np.empty((0, 3))
@@ -51,6 +53,7 @@ class Pool:
             if key not in self._known:
                 self._known.add(key)
                 self._rows.append(row)
+                self._scales.append(_scale(row))
 
     def violated(self, point: Floats, tolerance: float = TOLERANCE) -> list[Constraint]:
         """The rows that `point` violates most."""
@@ -61,9 +64,9 @@ class Pool:
         excess = np.maximum(lower - activity, activity - upper) / scale
         found = np.flatnonzero(excess > tolerance)
         worst = found[np.argsort(-excess[found], kind="stable")[:_ROWS_A_ROUND]]
-        loose = self._rows[len(self._sides) :]
+        loose = zip(self._rows[len(scale) :], self._scales[len(scale) :], strict=True)
         return [self._rows[index] for index in worst] + [
-            row for row in loose if is_violated(row, point, tolerance)
+            row for row, size in loose if row.violation(point) > tolerance * size
         ]
 
     def _pack(self) -> None:

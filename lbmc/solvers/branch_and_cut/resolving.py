@@ -46,8 +46,8 @@ class ResolvingMaster:
             self._highs.changeObjectiveOffset(program.offset)
             self._cut_the_lp(separator)
             self._cut_the_mip(separator)
-        if self._bound > -math.inf and not self._scale.is_trusted():
-            self._bound = -math.inf
+        if self._bound > -math.inf:
+            self._bound = self._scale.safe(self._bound)
         return outcome_of(separator, self._bound, False, self._subproblem.gap)
 
     def _cut_the_lp(self, separator: Separator) -> None:

@@ -72,7 +72,7 @@ class Scale:
         """Well scaled rows for the solver, which every point that satisfies `row` satisfies."""
         indices, values = np.asarray(row.indices), np.asarray(row.coefficients, dtype=float)
         if len(indices) and indices[-1] == self._columns.theta:
-            return [self._cut(indices, values[:-1], row.lower)]
+            return [self._cut(row, values[:-1])]
         if is_tame(*extremes(np.abs(values))):
             return [row]
         sides = ((values, row.lower), (-values, -row.upper))
@@ -88,7 +88,19 @@ class Scale:
 
     def is_trusted(self) -> bool:
         """Whether the solver's tolerances are small beside the best cost."""
-        needed = max(abs(self._separator.best_cost), 0.1 * min(self._least_cost, 1.0))
+        return self._resolves(self._separator.best_cost)
+
+    def safe(self, bound: float) -> float:
+        """What may be claimed of the solver's bound, which is in true costs."""
+        if not self.is_trusted():
+            return self._objective.least()
+        if self._resolves(bound):
+            return bound
+        # The incumbent may be huge beside the optimum, and then so is the solver's error.
+        return max(bound - max(self._largest, self.size) / _TRUSTED, self._objective.least())
+
+    def _resolves(self, cost: float) -> bool:
+        needed = max(abs(cost), 0.1 * min(self._least_cost, 1.0))
         return self._largest <= _TRUSTED * needed and self.unit <= 10 * needed
 
     def _suited(self) -> tuple[float, float]:
@@ -102,21 +114,22 @@ class Scale:
             size = max(size, (separator.best_theta - floor) / 100)
         return shift, max(size, self._typical, self._most_cost / _TRUSTED) or 1.0
 
-    def _cut(self, indices: np.ndarray, values: Floats, side: float) -> Constraint:
+    def _cut(self, row: Constraint, values: Floats) -> Constraint:
         """Any mean of a cut and θ ≥ floor is a cut too, and one that is less steep."""
-        side -= self.shift
+        side = row.lower - self.shift
         height = side - self._floor
         steepness = max(float(np.abs(values).max(initial=0.0)), height)
         if (share := _STEEPEST * self.size / max(steepness, self.size)) < 1:
             values, side = share * values, self._floor + share * height
             self._has_flattened = True
         self._largest = max(self._largest, steepness * min(share, 1.0))
-        values, side = self._without_dust(indices[:-1], values / self.unit, side / self.unit, 1e-8)
-        return Constraint(indices, np.append(values, 1.0), side)
+        if share >= 1 and self.unit == 1 and not self.shift:
+            return row
+        return Constraint(row.indices, np.append(values / self.unit, 1.0), side / self.unit)
 
     def _at_least(self, indices: np.ndarray, values: Floats, side: float) -> Constraint:
         """`values @ x >= side`, where no binary's coefficient exceeds what the row can lack."""
-        reach = self._reach(indices)
+        reach = np.where(indices == self._columns.count, float(self._columns.size), 1.0)
         lack = math.fsum([side, *(-values * reach).clip(min=0.0)])
         lack -= ROUNDING * float(np.abs(values) @ reach)
         if lack <= 0:
@@ -124,18 +137,8 @@ class Scale:
         values = np.where(reach == 1, values.clip(-lack, lack), values)
         side = lack + float((values * reach).clip(max=0.0).sum())
         unit = power_of_two(max(np.abs(values).max(), lack / _ROW_SPAN))
-        return Constraint(
-            indices, *self._without_dust(indices, values / unit, side / unit, 1 / _ROW_SPAN)
-        )
-
-    def _without_dust(
-        self, indices: np.ndarray, values: Floats, side: float, least: float
-    ) -> tuple[Floats, float]:
-        """A solver drops tiny coefficients. This way, the side makes up for them."""
-        if not (dust := np.abs(values) < least).any():
-            return values, side
-        most = values[dust].clip(min=0.0) @ self._reach(indices[dust])
-        return np.where(dust, 0.0, values), side - float(most)
-
-    def _reach(self, indices: np.ndarray) -> Floats:
-        return np.where(indices == self._columns.count, float(self._columns.size), 1.0)
+        values, side = values / unit, side / unit
+        # A solver would lose the tiniest coefficients. This way, the side makes up for them.
+        dust = np.abs(values) < 1 / _ROW_SPAN
+        side -= float(values[dust].clip(min=0.0) @ reach[dust])
+        return Constraint(indices, np.where(dust, 0.0, values), side)

@@ -24,6 +24,7 @@ from lbmc.solvers.highs import TIGHT, Status, run_lp, set_options
 
 UNBOUNDED = LpAnswer(cost=-math.inf)
 
+_WORTH_PRESOLVING = 5000
 _SCALING_PASSES = 3
 _ITERATIONS_A_LINE = 200
 """For each row and column. On wild numbers the simplex method can cycle."""
@@ -33,6 +34,8 @@ def solve_lp(program: Program, highs: Any = None) -> LpAnswer:
     """Ignores integrality. `highs` is a model of the program that may hold a good basis."""
     if highs is None:
         highs = lp_model(program)
+        if program.matrix.nnz > _WORTH_PRESOLVING:
+            set_options(highs, presolve="on")
     return settle(program, answer_of(program, highs, run(highs)))
 
 

@@ -115,7 +115,7 @@ class _Search:
         if point is None or math.isinf(cost):
             return cost
         wanted = self._request.gap * abs(cost + self.program.offset)
-        return cost - wanted - value_tolerance(self.program.cost, point)
+        return cost - wanted - float(value_tolerance(self.program.cost, point))
 
     def solved(self) -> Solved:
         cost, offset, complete = self.best.cost, self.program.offset, self._is_closed()
@@ -129,7 +129,7 @@ class _Search:
         )
 
     def _is_closed(self) -> bool:
-        return self._bound >= self.cutoff() - self._leeway
+        return bool(self._bound >= self.cutoff() - self._leeway)
 
     def _prove_by_tree(self) -> None:
         require_time()
@@ -147,7 +147,7 @@ class _Search:
         with spending(share(1 / 2)):
             tight = ask_highs(self.program, request, mip_feasibility_tolerance=1e-9, **TIGHT)
         opinions = [self._heard(tight), self._heard(ask_scip(self.program, request))]
-        if self.best.cost == math.inf and solve_lp(self.program) is UNBOUNDED:
+        if self._bound == -math.inf and solve_lp(self.program) is UNBOUNDED:
             # Then the MIP is unbounded too, if it has a solution at all.
             aimless = solve_mip(replace(self.program, cost=np.zeros(len(self.program.cost))))
             self.offer(UNBOUNDED if aimless.values is not None else LpAnswer())

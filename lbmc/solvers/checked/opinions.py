@@ -37,7 +37,8 @@ class Opinion:
 def cost_unit(program: Program) -> float:
     """Solvers compare costs absolutely, so they get them in units that make none tiny or huge."""
     least, most = extremes(program.open_costs)
-    if least >= 1e-2 and most <= 1e7:
+    typical = np.median(program.open_costs) if program.integer.all() else 0.0
+    if (least >= 1e-2 or (typical >= 0.1 and least >= 1e-5)) and most <= 1e7:
         return 1.0
     return float(power_of_two(max(least, most / 1e7)))
 

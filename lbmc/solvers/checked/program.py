@@ -52,6 +52,18 @@ class Program:
             row_names=self.row_names and self.row_names + names,
         )
 
+    def loosened(self, tolerance: float) -> Self:
+        """For whole variables: with room in each row that they could miss by so little."""
+        fractions = self.matrix.copy()
+        fractions.data %= 1
+        is_whole = fractions.sum(axis=1) == 0
+        lower, upper = self.row_lower - tolerance, self.row_upper + tolerance
+        return replace(
+            self,
+            row_lower=np.where(is_whole, np.ceil(lower), lower),
+            row_upper=np.where(is_whole, np.floor(upper), upper),
+        )
+
     def with_integers_at(self, values: Floats) -> Self:
         return replace(
             self,

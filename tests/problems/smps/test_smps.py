@@ -64,7 +64,8 @@ def read(tmp_path):
         ("SCENARIOS DISCRETE ADD\n SC A ROOT 1 T2\n RHS NEED 1D0", 10),
         ("SCENARIOS DISCRETE MULTIPLY\n SC A ROOT 1 T2\n Y OBJ 3", 24),
         ("SCENARIOS\n SC A ROOT .3333 T2\n SC B ROOT .3333 T2\n SC C ROOT .3333 T2", 8),
-        ("SCENARIOS\n SC A ROOT 1 T2\n SC B ROOT 0 T2\n UP BND Y 0", 8),
+        ("SCENARIOS\n SC A ROOT 1 T2\n SC B ROOT 0 T2\n UP BND Y 0", math.inf),
+        ("SCENARIOS\n SC A ROOT 1 T2\n SC B ROOT 0 T2\n Y OBJ 100", 8),
         (
             "INDEP DISCRETE\n RHS NEED 6 T2 .25\n RHS NEED 10 T2 .75\n Y OBJ 1 .5\n Y OBJ 5 .5",
             (0.25 * 2 + 0.75 * 6) * 3,

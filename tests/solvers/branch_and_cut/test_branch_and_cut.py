@@ -117,9 +117,11 @@ def test_a_false_recourse_bound_is_named():
         BranchAndCut(problem).solve(lbmc.Subproblem(scenarios=SAMPLE))
 
 
-def test_a_very_loose_recourse_bound_still_gives_the_optimum():
-    problem = Table(5, size=6, offered=())
-    problem.recourse_bound = lambda scenarios: -1e9
+@pytest.mark.parametrize("power", [5, 7, 9, 12, 15, 30])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_very_loose_recourse_bound_still_gives_the_optimum(seed, power):
+    problem, _ = random_table(seed, size=6)
+    problem.recourse_bound = lambda scenarios: -problem.sign * 10.0**power
     region = lbmc.Subproblem(scenarios=SAMPLE)
     assert_optimal(problem, region, BranchAndCut(problem).solve(region))
 
