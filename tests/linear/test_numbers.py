@@ -172,17 +172,17 @@ def test_doubts_come_back_from_other_threads_and_processes():
             assert sorted(reasons) == ["doubt 0", "doubt 1"]
 
 
-@pytest.mark.parametrize("settings", [None, GENERIC])
-def test_a_subclass_has_its_own_cuts_called_and_put_in_the_master(settings, monkeypatch):
-    class Knowing(BigM):
-        """The LP's cuts say 3 for x = 0, where the truth is 106."""
-
+def test_a_subclass_has_its_own_cuts_called_and_put_in_the_master(monkeypatch):
+    class Knowing(HugePenalty):
         def optimality_cuts(self, point, scenarios):
-            yield lbmc.Cut([0], [-99.0], 99.0)
+            """Unmet demand costs at least 77 a unit."""
+            yield lbmc.Cut(range(7), -77 * self.size, 77 * np.mean(self.demands))
 
     sides, add = [], Handler._add
     monkeypatch.setattr(
         Handler, "_add", lambda self, rows: sides.extend(r.lower for r in rows) or add(self, rows)
     )
-    assert proven(Knowing(1e3), settings=settings).objective == 8
-    assert pytest.approx(99) in sides
+    problem = Knowing(penalty=100)
+    outcome = problem.solve_exactly(lbmc.Subproblem(scenarios=None))
+    assert outcome.bound == pytest.approx(problem.optimum())
+    assert pytest.approx(77 * np.mean(problem.demands)) in sides

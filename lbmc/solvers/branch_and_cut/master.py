@@ -136,9 +136,8 @@ class Master:
             row_lower=stage.row_lower,
             row_upper=stage.row_upper,
         )
-        program = program.loosened(FEASIBILITY_TOLERANCE).with_rows(
-            self._columns.region(subproblem)
-        )
+        program = program.loosened(FEASIBILITY_TOLERANCE)
+        program = program.with_rows(self._columns.region(subproblem))
         tree = CheckedMaster(program, self._columns, separator, subproblem.gap)
         try:
             self._finished = tree.search(subproblem.node_limit)

@@ -57,6 +57,8 @@ class Pool:
 
     def violated(self, point: Floats, tolerance: float = TOLERANCE) -> list[Constraint]:
         """The rows that `point` violates most."""
+        if not self._rows:
+            return []
         if len(self._rows) - len(self._sides) > _LOOSE_ROWS:
             self._pack()
         activity = self._matrix @ point

@@ -85,8 +85,8 @@ class Columns:
         if 2 * np.count_nonzero(counted) > len(counted):
             middle = np.partition(counted, len(counted) // 2)[len(counted) // 2]
             # Taking a huge number from a small one would round it away.
-            is_safe = abs(middle) <= 1e4 * np.abs(counted[counted != 0]).min()
-            if is_safe and 2 * np.count_nonzero(counted == middle) > len(counted):
+            is_common = 2 * np.count_nonzero(counted == middle) > len(counted)
+            if is_common and abs(middle) <= 1e4 * np.abs(counted[counted != 0]).min():
                 common = middle
         values = np.append(dense - common * self.counted, (common, theta))
         indices = np.flatnonzero(values)
