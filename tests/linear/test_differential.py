@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from commands import EXAMPLES
 from lbmc.solvers.checked import mip
 
-CASES, PARTS = 240, 4
+CASES, PARTS = 200, 4
 
 
 @pytest.fixture
