@@ -1,6 +1,7 @@
 """A store of inequalities that finds the violated ones in one product."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -8,12 +9,14 @@ from scipy.sparse import csr_array, vstack
 
 from lbmc.base.arrays import Floats
 from lbmc.model.inequalities import Constraint
+from lbmc.solvers.checked.program import as_matrix
 
 TOLERANCE = 1e-6
 """SCIP's own: a row holds if it is violated by less than this, relative to its side."""
 
 _ROWS_A_ROUND = 30
 _LOOSE_ROWS = 16
+_LARGE_SIDE = 1e3
 
 
 def is_violated(row: Constraint, point: Floats, tolerance: float = TOLERANCE) -> bool:
@@ -21,7 +24,10 @@ def is_violated(row: Constraint, point: Floats, tolerance: float = TOLERANCE) ->
 
 
 def _scale(row: Constraint) -> float:
-    return max([1.0, *(abs(side) for side in (row.lower, row.upper) if np.isfinite(side))])
+    scale = max([1.0, *(abs(side) for side in (row.lower, row.upper) if math.isfinite(side))])
+    if scale > _LARGE_SIDE:  # a huge constant in the recourse must not hide what a cut says
+        return min(scale, _LARGE_SIDE * max(float(np.abs(row.coefficients).sum()), 1.0))
+    return scale
 
 
 class Pool:
@@ -29,6 +35,7 @@ class Pool:
 
     def __init__(self, width: int) -> None:
         self._rows: list[Constraint] = []
+        self._scales: list[float] = []
         self._known: set[bytes] = set()
         self._matrix = csr_array((0, width))
         self._sides = np.empty((0, 3))
@@ -46,9 +53,12 @@ class Pool:
             if key not in self._known:
                 self._known.add(key)
                 self._rows.append(row)
+                self._scales.append(_scale(row))
 
     def violated(self, point: Floats, tolerance: float = TOLERANCE) -> list[Constraint]:
         """The rows that `point` violates most."""
+        if not self._rows:
+            return []
         if len(self._rows) - len(self._sides) > _LOOSE_ROWS:
             self._pack()
         activity = self._matrix @ point
@@ -56,17 +66,13 @@ class Pool:
         excess = np.maximum(lower - activity, activity - upper) / scale
         found = np.flatnonzero(excess > tolerance)
         worst = found[np.argsort(-excess[found], kind="stable")[:_ROWS_A_ROUND]]
-        loose = self._rows[len(self._sides) :]
+        loose = zip(self._rows[len(scale) :], self._scales[len(scale) :], strict=True)
         return [self._rows[index] for index in worst] + [
-            row for row in loose if is_violated(row, point, tolerance)
+            row for row, size in loose if row.violation(point) > tolerance * size
         ]
 
     def _pack(self) -> None:
         loose = self._rows[len(self._sides) :]
-        indices = [np.asarray(row.indices) for row in loose]
-        starts = np.cumsum([0, *map(len, indices)])
-        values = np.concatenate([np.asarray(row.coefficients) for row in loose])
-        shape = (len(loose), self._matrix.shape[1])
-        block = csr_array((values, np.concatenate(indices), starts), shape=shape)
+        block = as_matrix(loose, self._matrix.shape[1])
         self._matrix = vstack([self._matrix, block], format="csr")
         self._sides = np.vstack([self._sides, [(r.lower, r.upper, _scale(r)) for r in loose]])
