@@ -53,6 +53,8 @@ _CHECKS = (
     Check("scenario_model", bounds.check_scenario_model, can.ScenarioModel),
     Check("twins", solvers.check_twins, can.Twins),
     Check("find_start", solvers.check_start, can.StartHeuristic),
+    Check("propose_move", solvers.check_moves, can.MoveProposer),
+    Check("batch_recourse", parts.check_batch_recourse, can.BatchRecourse),
     Check("pickling", exchange.check_pickling),
     Check("fingerprint", exchange.check_fingerprint, can.Fingerprint),
     Check("format_solution", exchange.check_solution_files, can.SolutionFiles),

@@ -19,6 +19,7 @@ from lbmc.model.subproblem import Distance
 
 _SEEDING_SAMPLE = 64
 _MOST_COMPARED = 150
+_MOST_BATCHED = 32
 
 
 def check_method_names(bench: Bench) -> None:
@@ -150,6 +151,22 @@ def check_recourse(bench: Bench) -> None:
             "is infinite for every decision and scenario tried",
             "return infinity only where the second stage is infeasible",
         )
+
+
+def check_batch_recourse(bench: Bench) -> None:
+    costs, sample = bench.costs, bench.sample
+    for count in (1, 2, SAMPLE_SIZE, _MOST_BATCHED):
+        decisions = np.array([bench.decisions[row % len(bench.decisions)] for row in range(count)])
+        argument = decisions.copy()
+        table = costs.batch_recourse(argument, sample)
+        if not np.array_equal(argument, decisions):
+            raise Failure("changes its arguments", "work on a copy of `decisions`")
+        for x, values in bench.some(zip(decisions, table, strict=True)):
+            if any(map(differ, values, costs.recourse(x, sample))):
+                raise Failure(
+                    f"disagrees with recourse() on {describe(x)}",
+                    "return a row for each decision, and in it a value for each scenario",
+                )
 
 
 def check_distance(bench: Bench) -> None:

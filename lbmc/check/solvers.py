@@ -13,6 +13,7 @@ from lbmc.check.bench import Bench, Failure, Skip, describe, differ, exceeds
 from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem, admits
 
 _TRIES = 6
+_MOVES_A_DECISION = 50
 _LONGEST_OVERRUN_SECONDS = 2.0
 
 
@@ -130,6 +131,20 @@ def check_start(bench: Bench) -> None:
                 "keep further from each centre than its radius, or return None",
             )
         outside.append(Neighbourhood(ones, distance.minimum))
+
+
+def check_moves(bench: Bench) -> None:
+    has_moved = False
+    for attempt, x in enumerate(bench.some(bench.decisions[:_TRIES] * _MOVES_A_DECISION)):
+        first, second = (
+            bench.problem.propose_move(x.copy(), bench.rng("move", attempt)) for _ in range(2)
+        )
+        if first is not None:
+            has_moved |= not np.array_equal(bench.require_feasible(first), x)
+        if not np.array_equal(first, second):
+            raise Failure("gave two results for the same arguments", "draw from `rng` alone")
+    if not has_moved:
+        raise Skip("it never left the decision that it was given")
 
 
 def check_improvement(bench: Bench, scenarios: Scenarios | None) -> None:

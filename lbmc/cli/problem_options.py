@@ -18,7 +18,7 @@ from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.run.plugins import builder, load_problem, problem_class
 
 _NOUNS = {int: "a whole number", float: "a number"}
-_COMMAND_OPTIONS = "_command_options"
+_COMMAND_OPTIONS = "command_options"
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def parse(
     """Split words into positional arguments and the function's keyword arguments.
 
     What only `**options` takes is text, a list if it has several values, or True if it has none.
-    A function with the parameter `_command_options` also gets the command's own options, each
+    A function with the parameter `command_options` also gets the command's own options, each
     None unless it was typed, and is left to warn of slips: it may know more flags than it shows.
     """
     known = {option.name: option for option in options_of(function)}

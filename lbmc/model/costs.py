@@ -152,6 +152,11 @@ class Costs:
             self._feasible.add(ones)
         return ones
 
+    @property
+    def knows_all_twins(self) -> bool:
+        """If not, to exclude a decision would also shut out twins that nobody has valued."""
+        return self._twins is not None or not self._distance.ignored
+
     def with_twins(self, x: Decision) -> list[Decision]:
         if self._twins is None:
             return [x]

@@ -15,7 +15,7 @@ _WHY_NONE = {
 }
 _TREND = {
     None: "",
-    True: "; it was still gaining, so a longer search may do better",
+    True: "; still gaining when it stopped",
     False: "; it had stopped gaining",
 }
 
@@ -54,10 +54,8 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
     if result.method is not None:
         count = len(result.descents)
         descents = f"{count} descent{'s' * (count != 1)}"
-        yield (
-            "Time",
-            f"{result.seconds:.1f} s, {descents} ({result.stop_reason}){_TREND[result.still_gaining]}",
-        )
+        trend = _TREND[result.still_gaining]
+        yield "Time", f"{result.seconds:.1f} s, {descents} ({result.stop_reason}){trend}"
 
 
 def _status(result: Any) -> str:

@@ -19,6 +19,7 @@ from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Subproblem, relative_gap
 from lbmc.report.solutions import decision_of
 from lbmc.run.frame import Run, open_run, require_problem
 from lbmc.run.progress import ProgressCallback
+from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS, has_only_a_floor
 from lbmc.saa.backends import choose_backend, is_beyond_enumeration
 from lbmc.saa.intervals import gap_of, interval, variance_reduction
 from lbmc.saa.options import Options
@@ -122,10 +123,11 @@ def _estimate(run: Run, options: Options, time_limit: float | None, work: _Work)
     backend = choose_backend(run.problem, options, options.scenarios)  # refuses before long work
     hopeless = backend == "oracle" and is_beyond_enumeration(run.problem)
     if hopeless:
-        message = (
-            "too many decisions to enumerate: a gap needs recourse_bound() or scenario_model()"
+        warnings.warn(f"there will be no gap: {NEEDS_A_BOUND}", InputWarning, 1)
+    elif backend == "oracle" and has_only_a_floor(run.problem):
+        warnings.warn(
+            f"batches may never finish, so set a time limit: {NEEDS_CUTS}", InputWarning, 1
         )
-        warnings.warn(message, InputWarning, 1)
     searched = work.candidate is None
     if work.candidate is None:
         found = run.remember("saa candidate", partial(_search, run))

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from lbmc.report.text import WIDTH, number, table
+from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS
 
+_FLAT = 0.1
 _MOST_LISTED = 30
 _TARGET = {
     "certified": "certified",
@@ -36,10 +38,34 @@ def conclude(estimate: Any) -> str:
             f"The candidate is optimal in every batch, so the {level(estimate)} limit on its gap "
             f"is 0; that is no proof, as {seen} scenarios can miss a rare event."
         )
-    return (
-        f"With {level(estimate)} confidence, the candidate is within "
-        f"{_amount(gap.upper_limit, gap.upper_limit_percent)} of the optimum."
+    if _bounds_never_moved(estimate):
+        advice = NEEDS_CUTS if estimate.backend == "oracle" else "give the batches more time"
+        return (
+            "Nothing useful is known about the gap: no batch was solved, and their bounds hardly "
+            f"follow their scenarios. The limit of {number(gap.upper_limit)} holds, but it "
+            f"measures those bounds and not the candidate; {advice}."
+        )
+    percent = gap.upper_limit_percent
+    share = "" if percent is None else f", which is {_percent(percent)} of {_base(estimate)}"
+    sentence = (
+        f"With {level(estimate)} confidence, the candidate is within {number(gap.upper_limit)} "
+        f"of the optimum{share}."
     )
+    if estimate.stopped_early and estimate.stop_reason != "finished":
+        count = f"{estimate.stopped_early} of {len(estimate.batches)}"
+        return f"{sentence} That may be far too wide, as {count} batches were not solved."
+    return sentence
+
+
+def _bounds_never_moved(estimate: Any) -> bool:
+    """A bound that has learnt from a batch goes up and down with the candidate's value on it."""
+    batches = estimate.batches
+    if estimate.stop_reason == "finished" or estimate.stopped_early < len(batches):
+        return False
+    values, bounds = [b.value for b in batches], [b.bound for b in batches]
+    spread = max(values) - min(values)
+    is_flat = max(bounds) - min(bounds) <= _FLAT * spread and estimate.gap.mean > spread
+    return is_flat or (estimate.gap.mean_percent or 0.0) >= 100
 
 
 def level(estimate: Any) -> str:
@@ -52,17 +78,14 @@ def _why_no_gap(estimate: Any) -> str:
         return f"{cause.get(estimate.stop_reason, 'the run failed')} before two batches had a bound"
     if estimate.backend == "mpisppy":
         return "the solver reported no bound for a batch"
-    return (
-        "a batch got no proven bound; with too many decisions to enumerate, the problem needs "
-        "recourse_bound() or scenario_model()"
-    )
+    return f"a batch got no proven bound; {NEEDS_A_BOUND}"
 
 
 def _rows(estimate: Any) -> Iterator[tuple[str, str]]:
     if estimate.backend is not None:
         yield "Back end", estimate.backend
         yield "Batches", _batches(estimate)
-    sides = ["bound on the optimum", f"the candidate's {'profit' if estimate.maximize else 'cost'}"]
+    sides = ["bound on the optimum", _base(estimate)]
     meanings = sides[::-1] if estimate.maximize else sides
     for label, side, meaning in zip("LU", (estimate.lower, estimate.upper), meanings, strict=True):
         if side is not None:
@@ -70,8 +93,8 @@ def _rows(estimate: Any) -> Iterator[tuple[str, str]]:
     if estimate.exact_objective is not None:
         yield "Candidate", f"{number(estimate.exact_objective)} (exact)"
     if (gap := estimate.gap) is not None:
-        yield "Gap", f"{_amount(gap.mean, gap.mean_percent)}, estimated"
-        limit = _amount(gap.upper_limit, gap.upper_limit_percent)
+        yield "Gap", f"{_amount(estimate, gap.mean, gap.mean_percent)}, estimated"
+        limit = _amount(estimate, gap.upper_limit, gap.upper_limit_percent)
         yield "Gap limit", f"{limit}, one-sided at {level(estimate)}"
     if estimate.target_status is not None:
         count = len(estimate.rounds)
@@ -127,8 +150,16 @@ def _interval(value: Any) -> str:
     return f"{number(value.mean)} ± {number(value.half_width)}"
 
 
-def _amount(value: float, percent: float | None) -> str:
-    if percent is None:
-        return number(value)
-    # Rounded up, so that a limit is never understated.
-    return f"{number(value)} ({math.ceil(1000 * percent) / 1000:.3f}%)"
+def _amount(estimate: Any, value: float, percent: float | None) -> str:
+    return number(value) + (
+        "" if percent is None else f" ({_percent(percent)} of {_base(estimate)})"
+    )
+
+
+def _percent(percent: float) -> str:
+    """Rounded up, so that a limit is never understated."""
+    return f"{math.ceil(1000 * percent) / 1000:.3f}%"
+
+
+def _base(estimate: Any) -> str:
+    return f"the candidate's {'profit' if estimate.maximize else 'cost'}"

@@ -27,7 +27,7 @@ _PATIENCE = 4
 
 @dataclass(frozen=True)
 class Verdict:
-    """What a challenger gains over the reference, with its standard error; and the better's cost."""
+    """A challenger's gain over the reference, with its standard error; and the better's cost."""
 
     gain: float
     error: float
@@ -84,7 +84,7 @@ class Means(Protocol):
 
 
 def descend_while_gaining(start: Ones, schedule: Schedule, means: Means) -> Iterator[Candidate]:
-    """The reference after each level, with its cost on a sample that played no part in finding it."""
+    """The reference after each level, with its cost on a sample that did not help to find it."""
     reference, sample = start, means.sample(schedule.scenarios)
     while True:
         challenger = means.solve(Neighbourhood(reference, schedule.kappa), sample)
@@ -103,7 +103,8 @@ def compare(challenger: Floats, reference: Floats, distance: int) -> Verdict:
     if fewer := int(np.isinf(reference).sum() - np.isinf(challenger).sum()):
         better = challenger if fewer > 0 else reference
         return Verdict(math.copysign(math.inf, fewer), 0.0, distance, float(better.mean()))
-    both = np.isfinite(challenger) & np.isfinite(reference)
-    gains = reference[both] - challenger[both] if both.any() else np.zeros(1)
     cost = float(min(challenger.mean(), reference.mean()))
+    if cost == math.inf:  # a step across a plateau of infeasibility: taken, but no clear gain
+        return Verdict(1.0, math.inf, distance, cost)
+    gains = reference - challenger
     return Verdict(float(gains.mean()), float(gains.std() / math.sqrt(len(gains))), distance, cost)

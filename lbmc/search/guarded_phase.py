@@ -21,6 +21,7 @@ from lbmc.solvers.local_search.solver import LocalSearch, standing
 
 _MOST_SAMPLE_GROWTH = 64
 _SCENARIOS_THAT_DOUBLE_THE_WORK = 2048
+_LEAST_WORK = 0.4
 _START_SCENARIOS = 32
 _WEIGHTS = (0.4, 2.5, 0.15, 0.7)
 _LEAPS = (0.25, 0.5, 1.0)
@@ -134,7 +135,7 @@ class GuardedPhase:
     def solve(self, within: Neighbourhood, sample: Scenarios | None) -> Ones:
         work, start = self._task.node_limit or 0, self._decision(within.centre)
         if sample is not None and self._plan.adapts("node_limit"):
-            work += work * len(sample) // _SCENARIOS_THAT_DOUBLE_THE_WORK
+            work = int(work * (_LEAST_WORK + len(sample) / _SCENARIOS_THAT_DOUBLE_THE_WORK))
         if self._trace.start is None:
             self._trace.start = float(self._search.totals(start, sample).mean())
             self._challenger = Candidate(self._trace.start, within.centre)

@@ -6,7 +6,6 @@ from lbmc.base import signals
 from lbmc.base.arrays import Ones, decision_from
 from lbmc.base.budget import out_of_time
 from lbmc.base.seeds import stream
-from lbmc.model.capabilities import Twins
 from lbmc.model.costs import Costs
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.run.checkpoint import Kind
@@ -49,7 +48,7 @@ def local_branching(findings: Findings) -> None:
 
     most_stalls = plan.patience if "patience" in plan.given else plan.patience and _DEFAULT_STALLS
     solver = SubproblemSolver(problem, plan.solver)
-    outside = [Neighbourhood(reference.ones, distance.minimum - 1)]
+    outside = [Neighbourhood(reference.ones, distance.minimum - 1)] if costs.knows_all_twins else []
     kappa, stalls = plan.kappa, 0
     while stalls < (most_stalls or math.inf):
         findings.report(f"subproblem {len(trace.steps) + 1}, κ = {kappa}")
@@ -75,9 +74,7 @@ def local_branching(findings: Findings) -> None:
                 outside.append(within)
             reference, trace.winner, kappa, stalls = found, found.cost, plan.kappa, 0
         elif kappa >= problem.variable_count:
-            # The start's exclusion covers its twins too, and they were valued only if listed.
-            twins_seen = not distance.ignored or problem.offers(Twins)
-            if sample is None and twins_seen and all(step.complete for step in trace.steps):
+            if sample is None and all(step.complete for step in trace.steps):
                 findings.bound = reference.cost if reference.cost < math.inf else None
             return
         else:

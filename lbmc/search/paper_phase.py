@@ -85,7 +85,7 @@ class PaperPhase:
             return None
         exclusions = [
             Neighbourhood(ones, self._distance.minimum - 1)
-            for ones in dict.fromkeys(excluded)
+            for ones in dict.fromkeys(excluded if self._costs.knows_all_twins else ())
             if self._distance.between(ones, within.centre) <= within.radius
         ]
         subproblem = Subproblem(

@@ -21,7 +21,7 @@ FEW_VARIABLES = 10
 
 
 class SubproblemSolver:
-    """Outcomes are in costs. Cut pools, and what a local search learns, last for this object's life.
+    """Outcomes are in costs. Cut pools, and what a local search learns, last as long as this.
 
     One that `searches` is after good decisions, not proofs, and draws its random numbers there.
     """

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from lbmc.base.arrays import Decision, ones_of
+from lbmc.base.arrays import Decision, Floats, ones_of
 from lbmc.base.budget import require_time, while_time_lasts
+from lbmc.base.seeds import stream
 from lbmc.model.capabilities import LazyConstraints
 from lbmc.model.costs import Costs
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
@@ -19,6 +20,7 @@ MOST_ENUMERATED = 2**20
 
 _BLOCK = 2048
 _STEPS_FOR_EACH_DECISION = 100
+_PROBES, _PROBE_MARGIN = 256, 30
 
 
 class TooMany(Exception):
@@ -30,46 +32,84 @@ def list_decisions(
 ) -> Iterator[NDArray[np.int8]]:
     """Blocks of the region's decisions that satisfy the written constraints, one a row.
 
-    Raises `TooMany` after about `most` of them, or after as much work on dead ends.
+    Raises `TooMany` after about `most` of them, or after as much work on dead ends; and at once
+    if a probe shows that there are far more.
     """
-    stage = first_stage_of(problem)
-    size = len(stage.names)
-    extra = region_constraints(region, problem.distance(), size)
-    matrix = np.vstack([stage.matrix.toarray(), np.zeros((len(extra), size))])
-    for row, constraint in zip(matrix[len(stage.row_names) :], extra, strict=True):
-        row[np.asarray(constraint.indices)] = constraint.coefficients
-    lower = np.append(stage.row_lower, [row.lower for row in extra]) - FEASIBILITY_TOLERANCE
-    upper = np.append(stage.row_upper, [row.upper for row in extra]) + FEASIBILITY_TOLERANCE
-    # What the variables after each one can still add to each row.
-    least, greatest = (
-        part.sum(axis=1, keepdims=True) - part.cumsum(axis=1)
-        for part in (np.minimum(matrix, 0.0), np.maximum(matrix, 0.0))
-    )
-
-    stack = [(0, np.zeros((1, size), dtype=np.int8), np.zeros((1, len(matrix))))]
+    tree = _Tree(problem, region)
+    most_steps = most * max(tree.size, _STEPS_FOR_EACH_DECISION)
+    if tree.seems_larger_than(_PROBE_MARGIN * most_steps):
+        raise TooMany
+    stack = [(0, *tree.root)]
     listed = steps = 0
     while stack:
-        require_time()
         index, points, activity = stack.pop()
         steps += len(points)
-        if listed > most or steps > most * max(size, _STEPS_FOR_EACH_DECISION):
+        if listed > most or steps > most_steps:
             raise TooMany
-        if index == size:
+        if index == tree.size:
             listed += len(points)
             yield points
             continue
-        values = np.arange(int(stage.lower[index]), int(stage.upper[index]) + 1)
+        points, activity = tree.children(index, points, activity)
+        for first in range(0, len(points), _BLOCK):
+            stack.append(
+                (index + 1, points[first : first + _BLOCK], activity[first : first + _BLOCK])
+            )
+    if listed > most:
+        raise TooMany
+
+
+class _Tree:
+    """Fixes the variables in turn, and drops a partial decision once a row is out of its reach."""
+
+    def __init__(self, problem: TwoStageBinaryProblem, region: Subproblem) -> None:
+        self._stage = stage = first_stage_of(problem)
+        self.size = size = len(stage.names)
+        extra = region_constraints(region, problem.distance(), size)
+        self._matrix = matrix = np.vstack([stage.matrix.toarray(), np.zeros((len(extra), size))])
+        for row, constraint in zip(matrix[len(stage.row_names) :], extra, strict=True):
+            row[np.asarray(constraint.indices)] = constraint.coefficients
+        self._lower = (
+            np.append(stage.row_lower, [row.lower for row in extra]) - FEASIBILITY_TOLERANCE
+        )
+        self._upper = (
+            np.append(stage.row_upper, [row.upper for row in extra]) + FEASIBILITY_TOLERANCE
+        )
+        # What the variables after each one can still add to each row.
+        self._least, self._greatest = (
+            part.sum(axis=1, keepdims=True) - part.cumsum(axis=1)
+            for part in (np.minimum(matrix, 0.0), np.maximum(matrix, 0.0))
+        )
+        self.root = np.zeros((1, size), dtype=np.int8), np.zeros((1, len(matrix)))
+
+    def children(
+        self, index: int, points: NDArray[np.int8], activity: Floats
+    ) -> tuple[NDArray[np.int8], Floats]:
+        require_time()
+        values = np.arange(int(self._stage.lower[index]), int(self._stage.upper[index]) + 1)
         points = np.repeat(points, len(values), axis=0)
         points[:, index] = np.resize(values, len(points))
         activity = np.repeat(activity, len(values), axis=0)
-        activity += points[:, index, None] * matrix[:, index]
-        alive = (activity + least[:, index] <= upper) & (activity + greatest[:, index] >= lower)
-        kept = np.flatnonzero(alive.all(axis=1))
-        for first in range(0, len(kept), _BLOCK):
-            rows = kept[first : first + _BLOCK]
-            stack.append((index + 1, points[rows], activity[rows]))
-    if listed > most:
-        raise TooMany
+        activity += points[:, index, None] * self._matrix[:, index]
+        alive = activity + self._least[:, index] <= self._upper
+        alive &= activity + self._greatest[:, index] >= self._lower
+        kept = alive.all(axis=1)
+        return points[kept], activity[kept]
+
+    def seems_larger_than(self, nodes: float) -> bool:
+        """Knuth's estimate, from a few nodes of each depth that stand for all."""
+        if self.size < math.log2(nodes):
+            return False
+        (points, activity), weight, rng = self.root, 1.0, stream(0, "enumeration probe")
+        for index in range(self.size):
+            points, activity = self.children(index, points, activity)
+            if weight * len(points) > nodes:
+                return True
+            if len(points) > _PROBES:
+                weight *= len(points) / _PROBES
+                kept = rng.choice(len(points), _PROBES, replace=False)
+                points, activity = points[kept], activity[kept]
+        return False
 
 
 def enumerate_region(costs: Costs, subproblem: Subproblem, most: int) -> Outcome:

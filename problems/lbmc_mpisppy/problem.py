@@ -31,14 +31,14 @@ class MpiSppyProblem(LinearRecourseProblem):
         /,
         *,
         scenario_names: str | Sequence[str] | None = None,
-        _command_options: Mapping[str, Any] | None = None,
+        command_options: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
         self._second: dict[str, LinearProgram] = {}
         self._probabilities: dict[str, float] = {}
         with imported(Path(path)) as module:
             options["scenario_names"] = scenario_names
-            recipe = recipe_for(module, options, _command_options or {})
+            recipe = recipe_for(module, options, command_options or {})
             for name, times in Counter(recipe.names).most_common(1):
                 if times > 1:
                     raise InputError(f"there are {times} scenarios called {name}")
@@ -60,7 +60,7 @@ class MpiSppyProblem(LinearRecourseProblem):
         *,
         num_scens: int | None = None,
         scenario_names: str | None = None,
-        _command_options: Mapping[str, Any] | None = None,
+        command_options: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> Self:
         """Run a file that has `scenario_creator`. Other options go to the model.
@@ -70,9 +70,7 @@ class MpiSppyProblem(LinearRecourseProblem):
         """
         if num_scens is not None:
             options["num_scens"] = num_scens
-        return cls(
-            path, scenario_names=scenario_names, _command_options=_command_options, **options
-        )
+        return cls(path, scenario_names=scenario_names, command_options=command_options, **options)
 
     def first_stage_program(self) -> LinearProgram:
         """The first scenario's nonanticipative variables, and its rows that have no others."""

@@ -62,6 +62,12 @@ class Sound(ModelledKnapsack):
     def improve(self, x, scenarios, rng, budget):
         return x
 
+    def propose_move(self, x, rng):
+        return rng.permutation(self._region(()))[0]
+
+    def batch_recourse(self, decisions, scenarios):
+        return [self.recourse(x, scenarios) for x in decisions]
+
     def fingerprint(self):
         return str(self.weights)
 
@@ -126,6 +132,15 @@ def staying(self, subproblem):
 
 unseeded = np.random.default_rng(0)
 BROKEN = [
+    ("propose_move", lambda self, x, rng: np.ones(4, int), "infeasible"),
+    ("propose_move", lambda self, x, rng: x[:2], "no decision"),
+    ("propose_move", lambda self, x, rng: np.random.permutation([1, 0, 0, 0]), "two results"),
+    (
+        "batch_recourse",
+        lambda self, xs, s: np.transpose([self.recourse(x, s) for x in xs]),
+        "shape",
+    ),
+    ("batch_recourse", lambda self, xs, s: [self.recourse(xs[0], s) for _ in xs], "disagrees"),
     ("first_stage_model", continuous_model, "must be binary"),
     ("first_stage_model", lambda self: None, "ConcreteModel"),
     ("variable_count", 5, "the model says 4"),

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import lbmc
+from toys import Knapsack
 
 STORED = Path(__file__).with_name("stored") / "version-1"
 RESULT = json.loads((STORED / "result.json").read_text())
@@ -50,3 +51,13 @@ def test_a_checkpoint_of_an_smps_problem_is_still_its_own(tmp_path):
     checkpoint = shutil.copy(STORED / "smps.checkpoint", tmp_path)
     problem = lbmc.load_problem("smps", STORED / "plants.cor")
     assert lbmc.solve(problem, method="exact", checkpoint=checkpoint, workers=1).status == "optimal"
+
+
+def test_a_checkpoint_of_the_released_black_box_search_keeps_every_phase(tmp_path, monkeypatch):
+    source = STORED.with_name("version-1-black-box")
+    stored = json.loads((source / "result.json").read_text())
+    checkpoint = shutil.copy(source / "solve.checkpoint", tmp_path)
+    monkeypatch.setattr("lbmc.search.rounds.run_phase", lambda *_: 1 / 0)
+    result = lbmc.solve(Knapsack(14), checkpoint=checkpoint, workers=1)
+    assert (result.solution, result.descents) == (stored["solution"], stored["descents"])
+    assert result.objective == pytest.approx(stored["objective"])

@@ -14,7 +14,7 @@ class WithSolver(Knapsack):
 
 def course(rounds, name, problem=None, **settings):
     """A setting after each round. In upper case all subproblems finished; g or G gained."""
-    problem = problem or Knapsack(12)
+    problem = problem or Knapsack(10)
     adaptation = Adaptation(problem, make_plan(problem, SearchSettings(**settings)))
     values = []
     for kind in rounds:
@@ -26,7 +26,7 @@ def course(rounds, name, problem=None, **settings):
 
 
 def test_kappa_grows_when_finished_subproblems_gain_nothing_but_not_past_the_variables():
-    assert course("GNNN", "kappa") == [8, 10, 12, 12]
+    assert course("GNNN", "kappa") == [8, 10, 10, 10]
 
 
 def test_kappa_shrinks_for_good_when_subproblems_do_not_finish():
@@ -59,3 +59,8 @@ def test_all_phases_revisit_only_while_revisits_gain():
     assert adaptation.revisits(4) == 4
     adaptation.learn(Round(4, [], gained=False), by_revisit=True)
     assert adaptation.revisits(4) == 1
+
+
+def test_a_local_search_keeps_its_kappa_and_works_longer_when_it_stalls():
+    assert course("nnn", "kappa", Knapsack(12), levels=3) == [8, 8, 8]
+    assert course("gnnnnn", "node_limit", Knapsack(12)) == [2000, 4000, 8000, 16000, 32000, 32000]

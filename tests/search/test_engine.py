@@ -66,7 +66,7 @@ def test_a_solved_sample_is_not_called_a_proof():
 
 
 def test_too_many_decisions_to_enumerate_give_a_warning_and_no_proof(monkeypatch):
-    monkeypatch.setattr("lbmc.solvers.neighbours.MOST_ENUMERATED", 50)
+    monkeypatch.setattr("lbmc.solvers.enumeration.MOST_ENUMERATED", 50)
     with pytest.warns(lbmc.InputWarning, match="recourse_bound"):
         result = solve(ExactKnapsack(8), "exact", meta_phases=1)
     assert (result.status, result.lower_bound) == ("feasible", None)
@@ -236,12 +236,30 @@ def test_an_attribute_that_hides_a_method_is_named():
         lbmc.solve(problem)
 
 
-def test_local_branching_claims_no_proof_over_twins_that_it_cannot_list():
+def test_local_branching_proves_the_optimum_over_twins_that_it_cannot_list():
     class Ignoring(BoundedKnapsack):
         def distance(self):
             return lbmc.Distance(ignored=(3,))
 
-    assert solve(Ignoring(4), "local-branching").lower_bound is None
+    for problem in (Ignoring(5, seed) for seed in range(4)):
+        assert solve(problem, "local-branching").lower_bound == pytest.approx(true_optimum(problem))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_start_does_not_shut_out_a_better_twin(method):
+    class Pair(ExactKnapsack):
+        def first_stage_model(self):
+            model = super().first_stage_model()
+            model.count.deactivate()
+            return model
+
+        def distance(self):
+            return lbmc.Distance(ignored=(1,))
+
+        def expected_recourse(self, x):
+            return 50.0 * x[1]
+
+    assert solve(Pair(2), method).decision.tolist() == [1, 0]
 
 
 @pytest.mark.parametrize("method", METHODS)

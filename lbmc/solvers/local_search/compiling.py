@@ -1,4 +1,4 @@
-"""How the local search's kernels are compiled. They allocate nothing, so they count no references."""
+"""How the local search's kernels are compiled. They allocate nothing, and count no references."""
 
 from lbmc.base.compiled import kernel
 

@@ -21,7 +21,7 @@ LARGEST_BLOCK = 32
 _STUBBORN = 40
 """A flip goes to the MIP once so many chains in a row could not repair it."""
 
-_WORK_A_BLOCK, _WORK_A_MIP = 1.0, 300.0
+_WORK_A_BLOCK, _WORK_A_MIP, _MOST_WORK_A_MIP = 1.0, 300.0, 10_000.0
 _MIP_SHARE, _MIP_SHARE_WITHOUT_CHAINS = 0.02, 10.0
 _HOPELESS_CHAINS = 200
 """Chains count as useless if fewer than one in so many is repaired."""
@@ -53,6 +53,8 @@ class Moves:
         self._successes = np.zeros(len(usable))
         self._tally = proposals.new_tally(len(usable), size)
         self._mip_credit = self._settled_work = 0.0
+        self._mip_price = _WORK_A_MIP
+        self._mip_moves: set[tuple[int, int]] = set()
         self.block = proposals.new_block(LARGEST_BLOCK, size)
 
     @property
@@ -79,6 +81,10 @@ class Moves:
     def work(self) -> float:
         return self._settled_work + sum(self._tally.work.tolist())
 
+    def charge(self, work: float) -> None:
+        """For work that is no one kind of move's."""
+        self._settled_work += work
+
     def key_of(self, x: Decision) -> int:
         return int(np.bitwise_xor.reduce(self._keys[x != 0]))
 
@@ -102,7 +108,7 @@ class Moves:
 
     def offer(self, most: int) -> Ints:
         """The decisions of up to `most` moves, a row each. `block` says more about them."""
-        self._settled_work += _WORK_A_BLOCK
+        self.charge(_WORK_A_BLOCK)
         parts = (self._region, self.block, self._tally)
         if self._mip_credit >= _WORK_A_MIP:
             kind, decisions = self._by_mip, self._repaired_by_mip()
@@ -157,8 +163,6 @@ class Moves:
 
     def _repaired_by_mip(self) -> Ints:
         """The decision nearest to this one, give or take some noise, that has a stubborn flip."""
-        self._mip_credit -= _WORK_A_MIP
-        self._tally.work[self._by_mip] += _WORK_A_MIP
         failures, size = self._tally.failures, len(self.x)
         variable = int(np.argmax(self._rows.free * (failures + self._rng.random(size))))
         failures[variable] = 0
@@ -166,4 +170,11 @@ class Moves:
         weights[variable] = -2.0 * size
         region = replace(self._subproblem, start=None, gap=0.001, node_limit=20)
         found = cheapest_decision(self._problem, weights * (1 - 2 * self.x), region).decision
+        # A MIP that finds nothing new is charged more and more, which makes it ever rarer.
+        arrival = self.key if found is None else self.key_of(found)
+        is_new = arrival != self.key and (self.key, arrival) not in self._mip_moves
+        self._mip_moves.add((self.key, arrival))
+        self._mip_price = _WORK_A_MIP if is_new else min(2 * self._mip_price, _MOST_WORK_A_MIP)
+        self._mip_credit -= self._mip_price
+        self._tally.work[self._by_mip] += self._mip_price
         return np.array([] if found is None else [found], dtype=np.int64).reshape(-1, size)

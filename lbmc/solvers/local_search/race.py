@@ -53,6 +53,7 @@ class Race:
         self._costs, self._sign, self.sample = costs, costs.sign, sample
         self._is_batched = sample is not None and costs.problem.offers(BatchRecourse)
         self.work = 0.0
+        self._failure_counts: dict[int, int] = {}
         whole = _Chunk(sample, 1 if sample is None else len(sample), {})
         values = self._value(reference, whole)
         self._has_failed = not np.isfinite(values).all()
@@ -132,18 +133,18 @@ class Race:
         ), error
 
     def _judge_failures(self, held: Runner, rival: Runner) -> float:
-        """Fewer infeasible scenarios win; with as many, the mean over the others decides."""
+        """Fewer infeasible scenarios win. With as many, the walk wanders, as costs lead nowhere."""
         self._has_failed = True
-        theirs = self.recourse(held)
+        most = self._failures(held)
         seen = (c.values[rival.key] for c in self._course if rival.key in c.values)
-        if sum(np.isinf(values).sum() for values in seen) > np.isinf(theirs).sum():
+        if sum(np.isinf(values).sum() for values in seen) > most or self._failures(rival) > most:
             return math.inf
-        own = self.recourse(rival)
-        if more := int(np.isinf(own).sum() - np.isinf(theirs).sum()):
-            return math.copysign(math.inf, more)
-        both = np.isfinite(own) & np.isfinite(theirs)
-        # With no scenario to go by, wander: the first-stage cost alone tends to lead away.
-        return float((own[both] - theirs[both]).mean()) if both.any() else -math.inf
+        return -math.inf if most else float((self.recourse(rival) - self.recourse(held)).mean())
+
+    def _failures(self, runner: Runner) -> int:
+        if runner.key not in self._failure_counts:
+            self._failure_counts[runner.key] = int(np.isinf(self.recourse(runner)).sum())
+        return self._failure_counts[runner.key]
 
     def _value(self, runner: Runner, chunk: _Chunk) -> Floats:
         """What is not finite is looked into only once it shows in a sum."""

@@ -53,7 +53,8 @@ class LocalSearch:
                 return Outcome(complete=nearest.complete)
             ends = [nearest.decision, *self._walk_from(nearest.decision, subproblem)]
         totals = [self.totals(x, subproblem.scenarios) for x in ends]
-        best = min(range(len(ends)), key=lambda place: standing(totals[place]))
+        # Of two that are equally infeasible, the later: there is nothing to stay for.
+        best = min(reversed(range(len(ends))), key=lambda place: standing(totals[place]))
         return Outcome(decision=ends[best], objective=float(totals[best].mean()))
 
     def wander(self, x: Decision, distance: float) -> Decision:
@@ -118,9 +119,8 @@ class LocalSearch:
 
 
 def standing(totals: Floats) -> tuple[int, float]:
-    """Orders decisions by their infeasible scenarios, and then by their mean over the others."""
-    feasible = totals[np.isfinite(totals)]
-    return len(totals) - len(feasible), float(feasible.mean()) if len(feasible) else 0.0
+    """Orders decisions by their infeasible scenarios, and then by their mean."""
+    return int(np.isinf(totals).sum()), float(totals.mean())
 
 
 def compile_kernels(costs: Costs) -> None:

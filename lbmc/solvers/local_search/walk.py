@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lbmc.base.arrays import Ints
+from lbmc.base.arrays import Decision, Ints
 from lbmc.base.budget import require_time
 from lbmc.model.capabilities import LazyConstraints
 from lbmc.model.costs import Costs
@@ -14,7 +14,7 @@ from lbmc.solvers.local_search.moves import LARGEST_BLOCK, Moves
 from lbmc.solvers.local_search.race import Race, Runner
 
 _SMALLEST_BLOCK = 4
-_WORK_A_RACE, _WORK_A_LOOK = 0.2, 0.1
+_WORK_A_RACE, _WORK_A_LOOK, _WORK_A_LAZY_CHECK = 0.2, 0.1, 2.0
 _TOLERATED_ERROR = 1.0
 """In temperatures. An error this small does what the walk's own noise would."""
 
@@ -47,7 +47,10 @@ class History:
 
 
 class Walk:
-    """`change` estimates what the moves taken so far have added to the cost."""
+    """`change` estimates what the moves taken so far have added to the cost.
+
+    `met` holds the hash of every decision that it was offered.
+    """
 
     def __init__(
         self, costs: Costs, moves: Moves, race: Race, history: History, rng: np.random.Generator
@@ -64,6 +67,7 @@ class Walk:
         self._draws: list[tuple[float, float]] = []
         self.held = Runner(moves.key, moves.x.copy())
         self.change = 0.0
+        self.met: set[int] = set()
         if len(history.least_change) > _MOST_REMEMBERED:
             history.least_change.clear()
             history.made.clear()
@@ -122,14 +126,20 @@ class Walk:
             draws = self._rng.exponential(size=1024).tolist(), self._rng.random(1024).tolist()
             self._draws = list(zip(*draws, strict=True))
         contenders, least_change = [], self.history.least_change
-        for place, key in enumerate(self.moves.block.keys[: len(decisions)].tolist()):
+        keys = self.moves.block.keys[: len(decisions)].tolist()
+        self.met.update(keys)
+        for place, key in enumerate(keys):
             exponential, luck = self._draws.pop()
             limit = temperature * exponential + _NEUTRAL
             is_doubted = least_change.get(key ^ self.held.key, -math.inf) > limit
             if is_doubted and luck > _SECOND_CHANCES:
                 continue
-            if self._is_lazy and self._costs.violation(decisions[place]) is not None:
+            if self._is_lazy and self._breaks_a_lazy_constraint(decisions[place]):
                 least_change[key ^ self.held.key] = math.inf
                 continue
             contenders.append((place, Runner(key, decisions[place]), limit, is_doubted))
         return contenders
+
+    def _breaks_a_lazy_constraint(self, x: Decision) -> bool:
+        self.moves.charge(_WORK_A_LAZY_CHECK)
+        return self._costs.violation(x) is not None
