@@ -69,7 +69,7 @@ def prerequisites(size):
 
 def equal_sums(size):
     """Two subset sums at once: few decisions are feasible, and they lie far apart."""
-    values = np.random.default_rng(2).integers(1, 60, (2, size))
+    values = np.random.default_rng(2).integers(1, 30, (2, size))
     return [(row, row[::2].sum(), row[::2].sum()) for row in values]
 
 

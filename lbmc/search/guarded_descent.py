@@ -22,7 +22,6 @@ _ERRORS_ON_A_FRESH_SAMPLE = 1.5
 _LEAST_CLIMB = 4
 _PRESSED = 0.75
 _LEAST_GAIN = 2e-5
-_PATIENCE = 4
 
 
 @dataclass(frozen=True)
@@ -41,12 +40,16 @@ class Verdict:
 
 @dataclass
 class Schedule:
-    """κ and n. A range with equal ends keeps either fixed."""
+    """κ and n. A range with equal ends keeps either fixed.
+
+    The descent ends after `patience` levels in a row without a gain on the largest sample.
+    """
 
     least_kappa: int
     most_kappa: int
     scenarios: int
     most_scenarios: int
+    patience: int = 4
 
     def __post_init__(self) -> None:
         self.kappa = self._widest = self.least_kappa
@@ -74,7 +77,7 @@ class Schedule:
         else:
             self.kappa //= 2
         self.kappa = min(max(self.kappa, self.least_kappa), self.most_kappa)
-        return self._failures < _PATIENCE
+        return self._failures < self.patience
 
 
 class Means(Protocol):

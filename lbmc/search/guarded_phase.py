@@ -119,7 +119,10 @@ class GuardedPhase:
         if plan.adapts("scenarios") and not plan.searches_exactly:
             wanted = max(_MOST_SAMPLE_GROWTH * plan.scenarios, first)
             largest = max(count_that_fits(self.sample(2), wanted), first)
-        return Schedule(least, most, largest if task.revisits else first, largest)
+        schedule = Schedule(least, most, largest if task.revisits else first, largest)
+        if task.best is not None and not task.revisits:  # if it wins, a revisit will polish it
+            schedule.patience //= 2
+        return schedule
 
     def _improved(self, ones: Ones) -> Ones:
         if self._improver is None:

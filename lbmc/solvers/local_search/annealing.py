@@ -28,7 +28,8 @@ def anneal(walk: Walk, radius: int, work: float) -> None:
     left = _take_plain_gains(walk, radius, stage, stages)
     if not left:
         return
-    acceptance = min(_USUAL_ACCEPTANCE * (radius / _USUAL_RADIUS) ** _STEEPNESS, _HOT)
+    room = max(radius - 2 * walk.moves.distance, min(radius, _USUAL_RADIUS))
+    acceptance = min(_USUAL_ACCEPTANCE * (room / _USUAL_RADIUS) ** _STEEPNESS, _HOT)
     temperature = history.temperature_for(acceptance) if left > stages / 2 else 0.0
     while left and not walk.moves.is_admitted:
         temperature = _HEATING * temperature or history.temperature_for(_HOT)

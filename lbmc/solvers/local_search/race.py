@@ -133,13 +133,19 @@ class Race:
         ), error
 
     def _judge_failures(self, held: Runner, rival: Runner) -> float:
-        """Fewer infeasible scenarios win. With as many, the walk wanders, as costs lead nowhere."""
+        """Fewer infeasible scenarios win.
+
+        With as many, the dearer first stage wins: saving on it is what usually makes them so.
+        """
         self._has_failed = True
         most = self._failures(held)
         seen = (c.values[rival.key] for c in self._course if rival.key in c.values)
         if sum(np.isinf(values).sum() for values in seen) > most or self._failures(rival) > most:
             return math.inf
-        return -math.inf if most else float((self.recourse(rival) - self.recourse(held)).mean())
+        if not most:
+            return float((self.recourse(rival) - self.recourse(held)).mean())
+        is_dearer = self._costs.first_stage(rival.x) >= self._costs.first_stage(held.x)
+        return -math.inf if is_dearer or self._failures(rival) < most else math.inf
 
     def _failures(self, runner: Runner) -> int:
         if runner.key not in self._failure_counts:

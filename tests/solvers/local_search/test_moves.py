@@ -36,7 +36,7 @@ def test_a_walk_is_offered_only_feasible_moves_in_its_region_rightly_described(k
     barred = ones_of(cheapest_decision(problem, -problem.price, ANYWHERE).decision)
     region = lbmc.Subproblem(
         scenarios=None,
-        within=lbmc.Neighbourhood(ones_of(x), 12),
+        within=lbmc.Neighbourhood(ones_of(x), 14),
         outside=(lbmc.Neighbourhood(barred, 2),),
     )
     moves, seen = placed(problem, x, region), set()

@@ -23,6 +23,7 @@ class Columns(Rugged):
 
 def judge(held, rival):
     problem = Columns(12)
+    problem.price = np.ones(12)
     race = Race(Costs(problem), np.column_stack([held, rival]), HELD)
     rise, _ = race.judge(HELD, RIVAL, 0.0, 0.0, is_doubted=False)
     return rise, problem.evaluations - len(held)
