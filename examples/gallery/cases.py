@@ -32,14 +32,14 @@ class Kind:
 
 
 CASES = {
-    "knapsack": Kind("Knapsack", (1, 1, 1), {"items": 2000}),
-    "pmedian": Kind("PMedian", (1, 1, 1), {"sites": 1000, "p": 30}),
-    "surgery": Kind("Surgery", (1, 1, 1), {"surgeries": 128, "rooms": 25}),
-    "sensors": Kind("Sensors", (1, 1, 1), {"candidates": 5000}, (1.5, 15.0, 3.0)),
-    "sequencing": Kind("Sequencing", (1, 1, 1), {"jobs": 63}),
-    "assignment": Kind("Assignment", (1, 1, 1), {"jobs": 200, "agents": 18}),
-    "projects": Kind("Projects", (1, 1, 1), {"projects": 1500}),
-    "layout": Kind("Layout", (1, 1, 1), {"width": 11, "depth": 7}),
+    "knapsack": Kind("Knapsack", (3139.96, 3079.07, 3054.07), {"items": 2000}),
+    "pmedian": Kind("PMedian", (7379.09, 6710.72, 6270.58), {"sites": 1000, "p": 30}),
+    "surgery": Kind("Surgery", (7466.83, 7463.15, 7461.33), {"surgeries": 128, "rooms": 25}),
+    "sensors": Kind("Sensors", (495.69, 507.86, 510.88), {"candidates": 5000}, (1.5, 15.0, 3.0)),
+    "sequencing": Kind("Sequencing", (9635.6, 8270.84, 7743.89), {"jobs": 63}),
+    "assignment": Kind("Assignment", (4163.91, 4176.78, 4029.24), {"jobs": 200, "agents": 18}),
+    "projects": Kind("Projects", (2172.18, 2443.58, 2337.31), {"projects": 1500}),
+    "layout": Kind("Layout", (1391.01, 1654.97, 1209.85), {"width": 11, "depth": 7}),
 }
 
 
