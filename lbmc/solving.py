@@ -25,7 +25,7 @@ from lbmc.search.local_branching import local_branching
 from lbmc.search.proof import prove
 from lbmc.search.records import Descent
 from lbmc.search.rounds import Search, prepare_search
-from lbmc.search.settings import Plan, SearchSettings, make_plan
+from lbmc.search.settings import Plan, SearchSettings, fitted, make_plan
 from lbmc.search.timeline import gained_lately
 
 _SHARE_BEFORE_ESTIMATING = 0.85
@@ -66,7 +66,6 @@ def solve(
     plan = make_plan(problem, settings, preset, timed=time_limit is not None)
     if plan.cut_radius is not None and method != "exact":
         raise InputError("cut_radius needs the exact method")
-    prepare_search(problem, plan)
     with open_run(
         problem,
         {"command": "solve", "method": method, "gap": gap, **plan.identity()},
@@ -76,8 +75,9 @@ def solve(
         executor=executor,
         checkpoint=checkpoint,
         progress=progress,
+        warm_up=lambda: prepare_search(problem, plan),
     ) as run:
-        findings = Findings(run, plan)
+        findings = Findings(run, fitted(plan, problem))
         findings.report("starting")
         answer = _run_method(findings, method, gap or 0.0)
         return run.finish(_result(findings, method, answer))

@@ -112,8 +112,12 @@ def open_run(
     executor: Executor | None,
     checkpoint: str | os.PathLike[str] | None,
     progress: ProgressCallback | None,
+    warm_up: Callable[[], None] = lambda: None,
 ) -> Iterator[Run]:
-    """`settings`, with the seed, is what a checkpoint must have been made with."""
+    """`settings`, with the seed, is what a checkpoint must have been made with.
+
+    `warm_up` is work for before the clock starts, once the problem is prepared.
+    """
     require_problem(problem)
     require_count("seed", seed, 0)
     require_count("workers", workers)
@@ -124,6 +128,7 @@ def open_run(
             with spending(Budget()), signals.abandonable():
                 problem.prepare()
                 problem.variable_count  # noqa: B018 (compiles the first stage, off the clock)
+                warm_up()
                 instance = "" if path is None else fingerprint(problem)
         except OutOfTime:
             raise Interrupted from None

@@ -28,7 +28,7 @@ from lbmc.saa.rounds import Round, Sampler
 from lbmc.saa.target import limit_of, pursue
 from lbmc.search.findings import Findings
 from lbmc.search.rounds import Search, prepare_search
-from lbmc.search.settings import make_plan
+from lbmc.search.settings import fitted, make_plan
 from lbmc.solvers.choice import SubproblemSolver
 
 _SHARE_FOR_THE_SEARCH = 0.2
@@ -90,8 +90,6 @@ def estimate_gap(
         require_solver(mip_solver)
     given = None if solution is None else ones_of(decision_of(problem, solution))
     plain = {key: getattr(v, "item", lambda v=v: v)() for key, v in asdict(options).items()}
-    if given is None:
-        prepare_search(problem, make_plan(problem))
     with open_run(
         problem,
         {"command": "saa", **plain, "solution": given},
@@ -101,6 +99,7 @@ def estimate_gap(
         executor=executor,
         checkpoint=checkpoint,
         progress=progress,
+        warm_up=lambda: None if given is not None else prepare_search(problem, make_plan(problem)),
     ) as run:
         work = _Work(candidate=given)
         with run.keeping_the_best(), spending(run.budget):
@@ -155,7 +154,7 @@ def _estimate(run: Run, options: Options, time_limit: float | None, work: _Work)
 def _search(run: Run) -> Ones | None:
     """The best decision of a default search, on random streams that no estimate uses."""
     run.report("searching for a candidate")
-    findings = Findings(run, make_plan(run.problem))
+    findings = Findings(run, fitted(make_plan(run.problem), run.problem))
     with run.keeping_the_best(), spending(share(_SHARE_FOR_THE_SEARCH)):
         Search(findings.plan, findings).run()
     best = findings.ranking.leader()

@@ -19,9 +19,12 @@ from lbmc.search.records import Candidate
 _SAMPLE_GROWTH = 4
 _ERRORS_ON_ITS_OWN_SAMPLE = 4.0
 _ERRORS_ON_A_FRESH_SAMPLE = 1.5
-_LEAST_CLIMB = 4
-_PRESSED = 0.75
 _LEAST_GAIN = 2e-5
+_PRESSED = 0.75
+"""A solution this far out in its neighbourhood was probably held back by it."""
+
+_LEAST_CLIMB = 4
+"""Without gains, κ climbs to so many times its least, or to the last gain's distance."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,8 @@ class Schedule:
 
 
 class Means(Protocol):
+    """What a descent works with."""
+
     def sample(self, count: int) -> Scenarios | None: ...
     def solve(self, within: Neighbourhood, sample: Scenarios | None) -> Ones: ...
     def verdict(self, challenger: Ones, reference: Ones, sample: Scenarios | None) -> Verdict: ...

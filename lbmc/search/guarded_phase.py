@@ -20,10 +20,14 @@ from lbmc.search.task import PhaseTask
 from lbmc.solvers.local_search.solver import LocalSearch, standing
 
 _MOST_SAMPLE_GROWTH = 64
-_SCENARIOS_THAT_DOUBLE_THE_WORK = 2048
+_SCENARIOS_A_NODE_LIMIT = 2048
 _LEAST_WORK = 0.4
+"""Of the node limit. To search a small sample for long only fits its accidents."""
+
 _START_SCENARIOS = 32
 _WEIGHTS = (0.4, 2.5, 0.15, 0.7)
+"""A start that opens more, or fewer, than pays lies beyond barriers that no walk would cross."""
+
 _LEAPS = (0.25, 0.5, 1.0)
 """How far a new start lies from the best, as a share of how far two decisions can be apart."""
 
@@ -50,7 +54,11 @@ class GuardedPhase:
             meta_phase(start, self._plan.descents, (), self._winner_from)
 
     def _new_start(self) -> Ones | None:
-        """The best of a few on a small sample. After the first round, all lie far from the best."""
+        """A leap of random moves from the best or, at first, from a cheap decision.
+
+        The very first phase takes whichever end of it does better on a small sample. The others go
+        downhill from there with the first stage's costs weighted up or down.
+        """
         task = self._task
         origin = task.best
         if origin is None and (origin := rough_start(self._costs, self._rng)) is None:
@@ -85,14 +93,14 @@ class GuardedPhase:
         references: dict[Ones, float] = {}
         try:
             for reference in descend_while_gaining(self._improved(start), schedule, self):
-                references.pop(reference.ones, None)
-                references[reference.ones], self._challenger = reference.cost, None
+                has_failed = references.pop(reference.ones, None) == math.inf
+                references[reference.ones] = math.inf if has_failed else reference.cost
+                self._challenger = None
                 trace.winner, trace.scenarios = reference.cost, schedule.scenarios
                 self._record.note(reference, self._task.seconds())
             if self._improver is not None:
-                improved = judged(
-                    self._costs, self._improved(reference.ones), [self.sample(schedule.scenarios)]
-                )
+                sample = self.sample(schedule.scenarios)
+                improved = judged(self._costs, self._improved(reference.ones), [sample])
                 self._challenger, trace.improved = improved, improved.cost
         finally:
             self._keep(references)
@@ -138,18 +146,14 @@ class GuardedPhase:
     def solve(self, within: Neighbourhood, sample: Scenarios | None) -> Ones:
         work, start = self._task.node_limit or 0, self._decision(within.centre)
         if sample is not None and self._plan.adapts("node_limit"):
-            work = int(work * (_LEAST_WORK + len(sample) / _SCENARIOS_THAT_DOUBLE_THE_WORK))
+            work = int(work * (_LEAST_WORK + len(sample) / _SCENARIOS_A_NODE_LIMIT))
         if self._trace.start is None:
             self._trace.start = float(self._search.totals(start, sample).mean())
             self._challenger = Candidate(self._trace.start, within.centre)
         is_rough = sample is not None and len(sample) == self._task.scenarios
         barred = self._bars(within.centre) if is_rough else ()
         subproblem = Subproblem(
-            scenarios=sample,
-            within=within,
-            outside=barred,
-            start=start,
-            node_limit=work,
+            scenarios=sample, within=within, outside=barred, start=start, node_limit=work
         )
         with spending(active_budget().at_most(self._plan.subproblem_time_limit)):
             outcome = self._search.solve(subproblem)

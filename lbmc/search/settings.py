@@ -1,7 +1,7 @@
 """The search's options, their defaults and the presets."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 from lbmc.base.validation import require_choice, require_count, require_positive
@@ -143,11 +143,10 @@ def make_plan(
         require_choice("preset", preset, PRESETS)
     given = {**PRESETS.get(preset or "", {}), **_chosen(settings or SearchSettings())}
     exact = problem.offers(ExpectedRecourse)
-    asked = {**_chosen(SearchSettings(**problem.search_defaults())), **given}
     values = {
         "recourse": "exact" if exact else "sampled",
-        **_for_a_black_box(problem, asked),
-        **asked,
+        **_chosen(SearchSettings(**problem.search_defaults())),
+        **given,
     }
     if (timed or "meta_phases" in given) and "patience" not in given:
         values["patience"] = None
@@ -164,15 +163,23 @@ def make_plan(
     return plan
 
 
-def _for_a_black_box(problem: TwoStageBinaryProblem, asked: Mapping[str, Any]) -> dict[str, Any]:
-    """The defaults of a search by local search. Asking for levels gets the paper's descents."""
-    if asked.get("solver") == "branch-and-cut" or not is_black_box(problem):
-        return {}
-    work = {"node_limit": max(_WORK_A_VARIABLE * problem.variable_count, _LEAST_WORK)}
-    if not asked.get("adaptive", True) or "levels" in asked or "subproblems" in asked:
-        return work
-    exactly = asked.get("recourse") == "exact"
-    return {**work, "round_size": 2, "patience": 2, "is_guarded": True, "searches_exactly": exactly}
+def fitted(plan: Plan, problem: TwoStageBinaryProblem) -> Plan:
+    """With a local search's defaults, if one will run. To ask for levels gets the paper's descents.
+
+    It reads the first stage, and so must wait for `problem.prepare()`.
+    """
+    if plan.solver != "auto" or not is_black_box(problem):
+        return plan
+    asked = {*problem.search_defaults(), *plan.given}
+    defaults: dict[str, Any] = {
+        "node_limit": max(_WORK_A_VARIABLE * problem.variable_count, _LEAST_WORK)
+    }
+    if plan.adaptive and asked.isdisjoint(("levels", "subproblems")):
+        exactly = "recourse" in asked and not plan.is_sampled
+        defaults.update(
+            round_size=2, patience=plan.patience and 2, is_guarded=True, searches_exactly=exactly
+        )
+    return replace(plan, **{name: value for name, value in defaults.items() if name not in asked})
 
 
 def _chosen(settings: SearchSettings) -> dict[str, Any]:

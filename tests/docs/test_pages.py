@@ -15,7 +15,7 @@ import lbmc
 from commands import EXAMPLES, run
 
 ROOT = EXAMPLES.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), EXAMPLES / "gallery/README.md"]
 MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
 
 
@@ -32,7 +32,14 @@ def in_a_clone(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("in_a_clone")
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/confidence-intervals.md", "docs/linear.md", "docs/long-runs.md"]
+    "page",
+    [
+        "README.md",
+        "docs/confidence-intervals.md",
+        "docs/linear.md",
+        "docs/long-runs.md",
+        "examples/gallery/README.md",
+    ],
 )
 def test_the_commands_run(page):
     lines = "".join(blocks(page, "sh")).splitlines()
@@ -50,6 +57,12 @@ def names_after(page):
     names = {"__name__": "__main__"}
     exec(code, names)
     return names
+
+
+@pytest.mark.usefixtures("in_a_clone")
+def test_the_help_for_the_local_search_passes_its_checks():
+    statuses = {f.method: f.status for f in names_after("docs/local-search.md")["report"].findings}
+    assert statuses["propose_move"] == statuses["batch_recourse"] == "passed"
 
 
 @pytest.mark.usefixtures("in_a_clone")

@@ -1,11 +1,13 @@
 import json
 import math
+import warnings
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import lbmc
+from black_boxes import Rugged, permutation
 from lbmc.base.seeds import stream
 from lbmc.saa.batch import BatchRecord
 from lbmc.saa.rounds import fair_sample, time_share
@@ -266,3 +268,30 @@ def test_a_problem_beyond_enumeration_is_told_at_once_and_no_batch_is_solved(mon
     with pytest.warns(lbmc.InputWarning, match="too many decisions"):
         estimate = lbmc.estimate_gap(Knapsack(8), [0] * 8, workers=1)
     assert estimate.gap is None and estimate.upper is not None
+
+
+def test_a_problem_with_no_bound_is_told_what_it_lacks_before_any_search():
+    stages = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", lbmc.InputWarning)
+        with pytest.raises(lbmc.InputWarning, match=r"no gap.*scenario_model.*optimality_cuts"):
+            lbmc.estimate_gap(Rugged(400, permutation(20)), workers=1, progress=stages.append)
+    assert not stages
+
+
+def test_a_bound_that_never_moved_is_not_passed_off_as_knowledge():
+    class Floor(Rugged):
+        def recourse_bound(self, scenarios):
+            return -1e4
+
+    with pytest.warns(lbmc.InputWarning, match=r"recourse_bound\(\) alone"):
+        result = lbmc.estimate_gap(Floor(40), np.ones(40), batches=2, time_limit=2, workers=1)
+    assert result.conclusion.startswith("Nothing")
+    assert "%" not in result.conclusion
+
+
+def test_percentages_say_what_they_are_of():
+    problem = ModelledKnapsack(5, maximize=True)
+    result = lbmc.estimate_gap(problem, ranked(problem)[8], batches=3, backend="oracle", workers=1)
+    share = 100 * result.gap.upper_limit / result.lower.mean
+    assert f"{math.ceil(1000 * share) / 1000:.3f}% of the candidate's profit" in result.conclusion

@@ -3,7 +3,7 @@ import pytest
 from lbmc import SearchSettings
 from lbmc.search.adaptation import Adaptation
 from lbmc.search.records import Descent, PhaseRecord, Round, Step
-from lbmc.search.settings import make_plan
+from lbmc.search.settings import fitted, make_plan
 from toys import Knapsack
 
 
@@ -15,7 +15,9 @@ class WithSolver(Knapsack):
 def course(rounds, name, problem=None, **settings):
     """A setting after each round. In upper case all subproblems finished; g or G gained."""
     problem = problem or Knapsack(10)
-    adaptation = Adaptation(problem, make_plan(problem, SearchSettings(**settings)))
+    adaptation = Adaptation(
+        problem, fitted(make_plan(problem, SearchSettings(**settings)), problem)
+    )
     values = []
     for kind in rounds:
         descent = Descent(0, 8, 200, [Step(0, 0.0, 1, complete=kind.isupper())])

@@ -243,3 +243,13 @@ def test_a_verdict_counts_infeasible_scenarios_first():
     sound, brittle = np.array([5.0, 7.0]), np.array([0.0, np.inf])
     assert compare(sound, brittle, 1) == Verdict(np.inf, 0.0, 1, 6.0)
     assert compare(sound - 1, sound, 1) == Verdict(1.0, 0.0, 1, 5.0)
+
+
+def test_the_first_stage_is_read_only_after_prepare():
+    class Late(Rugged):
+        def prepare(self):
+            self.size = 12
+
+    problem = Late(12)
+    del problem.size
+    assert solve(problem, meta_phases=1).status == "feasible"

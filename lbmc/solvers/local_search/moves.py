@@ -43,11 +43,9 @@ class Moves:
         self._own = TRADE + KINDS_A_FAMILY * (len(self._rows.family_start) - 1)
         self._by_mip = self._own + 1
         usable = np.ones(self._by_mip + 1, dtype=bool)
-        usable[[LINKED, self._own, self._by_mip]] = (
-            len(stage.row_names) > 1,
-            bool(self._proposer),
-            False,
-        )
+        usable[LINKED] = len(stage.row_names) > 1
+        usable[self._own] = self._proposer is not None
+        usable[self._by_mip] = False  # it earns credit from the chains' failures instead
         self._mix = Mix(usable)
         self._odds = np.cumsum(self._mix.chances[: self._own])
         self._successes = np.zeros(len(usable))
@@ -72,10 +70,8 @@ class Moves:
 
     @property
     def is_admitted(self) -> bool:
-        region = self._region
-        return self.distance <= region.radii[0] and bool(
-            (region.distances > region.radii)[1:].all()
-        )
+        inside = self._region.distances <= self._region.radii
+        return bool(inside[0] and not inside[1:].any())
 
     @property
     def work(self) -> float:

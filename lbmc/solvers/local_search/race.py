@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.budget import require_time
 from lbmc.model.capabilities import BatchRecourse
 from lbmc.model.costs import Costs
 from lbmc.solvers.local_search.compiling import entry
@@ -16,8 +17,10 @@ _FIRST_LAP = 16
 _GROWTH = 4
 _MOST_TURNS = 16
 _SHARE_A_LAP = 1 / 8
-_ERRORS_TO_DROP = 1.0
-_ERRORS_TO_TAKE = 3.0
+_ERRORS_TO_DROP, _ERRORS_TO_TAKE = 1.0, 3.0
+"""Standard errors. A move that is wrongly dropped comes again; one wrongly taken does harm."""
+
+_LARGEST_CALL = 1024
 _SCENARIOS_A_CALL = 64
 """The unit of work is an oracle call's overhead, which is taken to be worth this many scenarios."""
 
@@ -160,9 +163,21 @@ class Race:
             if chunk.scenarios is None:
                 values = np.array([self._sign * self._costs.mean_recourse(runner.x, None)])
             elif (values := chunk.early.pop(runner.key, None)) is None:
-                values = self._costs.unchecked_recourse(runner.x, chunk.scenarios)
+                values = self._ask_oracle(runner.x, chunk.scenarios)
             chunk.values[runner.key] = values
         return values
+
+    def _ask_oracle(self, x: Decision, scenarios: Scenarios) -> Floats:
+        """In pieces, so that a slow oracle cannot hold up the end of a run."""
+        if len(scenarios) <= _LARGEST_CALL:
+            return self._costs.unchecked_recourse(x, scenarios)
+        pieces = []
+        for begin in range(0, len(scenarios), _LARGEST_CALL):
+            require_time()
+            pieces.append(
+                self._costs.unchecked_recourse(x, scenarios[begin : begin + _LARGEST_CALL])
+            )
+        return np.concatenate(pieces)
 
 
 def _laps(values: Floats) -> list[list[slice]]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Scenarios, decision_from, ones_of
-from lbmc.base.budget import require_time, while_time_lasts
+from lbmc.base.budget import Budget, active_budget, require_time, spending, while_time_lasts
 from lbmc.model.costs import Costs
 from lbmc.model.subproblem import Outcome, Subproblem, admits
 from lbmc.solvers.first_stage_mip import cheapest_decision
@@ -20,6 +20,8 @@ _DEFAULT_WORK = 20_000
 _MOST_RANDOM_MOVES = 2000
 _STAGES_DOWNHILL = 10
 _TRIES_FOR_A_NEIGHBOUR = 20
+_SECONDS_TO_COMPARE = 0.3
+"""Even after the time limit, as the walk would be lost without a value."""
 
 
 class LocalSearch:
@@ -52,7 +54,8 @@ class LocalSearch:
             if nearest.decision is None:
                 return Outcome(complete=nearest.complete)
             ends = [nearest.decision, *self._walk_from(nearest.decision, subproblem)]
-        totals = [self.totals(x, subproblem.scenarios) for x in ends]
+        with spending(Budget(max(active_budget().remaining(), _SECONDS_TO_COMPARE))):
+            totals = [self.totals(x, subproblem.scenarios) for x in ends]
         # Of two that are equally infeasible, the later: there is nothing to stay for.
         best = min(reversed(range(len(ends))), key=lambda place: standing(totals[place]))
         return Outcome(decision=ends[best], objective=float(totals[best].mean()))
@@ -125,11 +128,12 @@ def standing(totals: Floats) -> tuple[int, float]:
 
 def compile_kernels(costs: Costs) -> None:
     """Or load them from their cache. It calls nothing of the problem's but its first stage."""
+    moves = Moves(costs, np.random.default_rng(0))
     message = "compiling the local search; this happens once, and takes about 10 s"
     notice = threading.Timer(2.0, logging.getLogger("lbmc").info, [message])
     notice.start()
     try:
-        Moves(costs, np.random.default_rng(0)).compile()
+        moves.compile()
         Race.compile()
     finally:
         notice.cancel()
