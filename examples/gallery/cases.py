@@ -37,9 +37,9 @@ CASES = {
     "surgery": Kind("Surgery", (7466.83, 7463.15, 7461.33), {"surgeries": 128, "rooms": 25}),
     "sensors": Kind("Sensors", (495.69, 507.86, 510.88), {"candidates": 5000}, (1.5, 15.0, 3.0)),
     "sequencing": Kind("Sequencing", (9635.6, 8270.84, 7743.89), {"jobs": 63}),
-    "assignment": Kind("Assignment", (4163.91, 4176.78, 4029.24), {"jobs": 200, "agents": 18}),
-    "projects": Kind("Projects", (2172.18, 2443.58, 2337.31), {"projects": 1500}),
-    "layout": Kind("Layout", (1391.01, 1654.97, 1209.85), {"width": 11, "depth": 7}),
+    "assignment": Kind("Assignment", (4153.47, 4164.26, 4019.51), {"jobs": 200, "agents": 18}),
+    "projects": Kind("Projects", (2172.18, 2468.5, 2371.76), {"projects": 1500}),
+    "layout": Kind("Layout", (1368.97, 1641.49, 1185.47), {"width": 11, "depth": 7}),
 }
 
 

@@ -23,8 +23,8 @@ _LEAST_GAIN = 2e-5
 _PRESSED = 0.75
 """A solution this far out in its neighbourhood was probably held back by it."""
 
-_LEAST_CLIMB = 4
-"""Without gains, κ climbs to so many times its least, or to the last gain's distance."""
+COOL, HOT = (2, 4, 1), (8, 2, 16, 1)
+"""Multiples of the least κ, to try in turn after levels without a gain."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,12 @@ class Schedule:
     most_kappa: int
     scenarios: int
     most_scenarios: int
+    climb: tuple[int, ...] = COOL
     patience: int = 4
 
     def __post_init__(self) -> None:
-        self.kappa = self._widest = self.least_kappa
-        self._failures = 0
+        self.kappa = self.least_kappa
+        self._failures = self._climbed = 0
         self._is_settled = self._fitted_clearly = False
 
     def size_next_sample(self, own: Verdict) -> None:
@@ -72,11 +73,10 @@ class Schedule:
             self._failures = 0
             is_pressed = fresh.distance >= _PRESSED * self.kappa and self._fitted_clearly
             self.kappa = 2 * self.kappa if is_pressed else fresh.distance // 2
-            self._widest = fresh.distance
         elif self._is_settled:
             self._failures += 1
-            top = max(self._widest, _LEAST_CLIMB * self.least_kappa)
-            self.kappa = 2 * self.kappa if 2 * self.kappa <= top else 0
+            self.kappa = self.least_kappa * self.climb[self._climbed % len(self.climb)]
+            self._climbed += 1
         else:
             self.kappa //= 2
         self.kappa = min(max(self.kappa, self.least_kappa), self.most_kappa)

@@ -12,7 +12,7 @@ from lbmc.model.problem import TwoStageBinaryProblem, capability
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.model.valuation import count_that_fits
 from lbmc.search.descent import judged
-from lbmc.search.guarded_descent import Schedule, Verdict, compare, descend_while_gaining
+from lbmc.search.guarded_descent import COOL, HOT, Schedule, Verdict, compare, descend_while_gaining
 from lbmc.search.multi_descent import meta_phase
 from lbmc.search.records import Candidate, Descent, PhaseRecord, Step
 from lbmc.search.starts import rough_start
@@ -127,7 +127,9 @@ class GuardedPhase:
         if plan.adapts("scenarios") and not plan.searches_exactly:
             wanted = max(_MOST_SAMPLE_GROWTH * plan.scenarios, first)
             largest = max(count_that_fits(self.sample(2), wanted), first)
-        schedule = Schedule(least, most, largest if task.revisits else first, largest)
+        # Heat pays on a rugged landscape, but a run that ends early needs the first phase's polish.
+        climb = HOT if task.index else COOL
+        schedule = Schedule(least, most, largest if task.revisits else first, largest, climb)
         if task.best is not None and not task.revisits:  # if it wins, a revisit will polish it
             schedule.patience //= 2
         return schedule

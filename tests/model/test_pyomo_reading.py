@@ -252,7 +252,7 @@ def test_a_scenario_model_rules_out_a_candidate_by_a_bound():
         lbmc.estimate_gap(problem, [1, 0, 0, 1], backend="mpisppy", scenarios=2, workers=1)
     model, variables = problem.scenario_model(6)
     variables[0].fix(1)
-    assert solve_model(model, None, 0.0).cost is None
+    assert solve_model(model, None, 0.0).cost == np.inf
 
 
 def test_the_leading_columns_must_be_single_variables_listed_once():
