@@ -32,7 +32,7 @@ class _FirstCompilation(event.Listener):
             script = f"import {__name__} as module; module.compile_exact_solver()"
             quiet = subprocess.DEVNULL
             self.helper = subprocess.Popen(
-                [sys.executable, "-c", script], stdout=quiet, stderr=quiet
+                [sys.executable, "-P", "-c", script], stdout=quiet, stderr=quiet
             )
 
     def on_end(self, _: Any) -> None:
