@@ -1,9 +1,7 @@
 """A set of scenarios with weights, in which each scenario stands once."""
 
 import hashlib
-import io
 import math
-import pickle
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lbmc.base.arrays import Floats, Ints
-from lbmc.errors import InputError
+from lbmc.model.repeats import merge_repeats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +38,17 @@ class Batch:
             return math.inf
         return float(self.weights @ np.where(self.weights > 0, costs, 0.0))
 
+    def part(self, places: Ints, weights: Floats) -> "Batch":
+        """Only these scenarios, with weights in these proportions."""
+        keys = [self.keys[at] for at in places]
+        return Batch(
+            scenarios=[self.scenarios[at] for at in places],
+            keys=keys,
+            weights=weights / weights.sum(),
+            positions=np.arange(len(keys)),
+            key=hashlib.sha256(b"".join(keys)).digest(),
+        )
+
     def requiring(self, required: Sequence[Required]) -> "Batch":
         """The batch, followed by scenarios of no weight."""
         if not required:
@@ -55,40 +64,12 @@ class Batch:
 
 
 def make_batch(given: Iterable[Any], weights: Floats | None = None) -> Batch:
-    scenarios: list[Any] = []
-    position_of: dict[bytes, int] = {}
-    positions = []
-    for scenario in given:
-        positions.append(position_of.setdefault(_key_of(scenario), len(scenarios)))
-        if positions[-1] == len(scenarios):
-            scenarios.append(scenario)
-    totals = np.bincount(np.array(positions, dtype=np.int64), weights)
+    scenarios, keys, positions = merge_repeats(given)
+    totals = np.bincount(positions, weights)
     return Batch(
         scenarios=scenarios,
-        keys=list(position_of),
+        keys=keys,
         weights=totals / totals.sum(),
-        positions=np.array(positions, dtype=np.int64),
-        key=hashlib.sha256(b"".join(position_of)).digest(),
+        positions=positions,
+        key=hashlib.sha256(b"".join(keys)).digest(),
     )
-
-
-class _KeyPickler(pickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        # Nothing is ever unpickled, so a class need not be importable: its name will do.
-        if isinstance(value, type) and value is not str:
-            return str, (value.__qualname__,)
-        return NotImplemented
-
-
-def _key_of(scenario: Any) -> bytes:
-    """Equal only for equal scenarios."""
-    buffer = io.BytesIO()
-    pickler = _KeyPickler(buffer)
-    pickler.fast = True  # no memo, which would tell one object used twice from two equal ones
-    try:
-        pickler.dump(scenario)
-    except Exception as error:
-        raise InputError(
-            f"a scenario must be plain data, such as numbers, arrays, lists and dicts: {error}"
-        ) from error
-    return hashlib.sha256(buffer.getvalue()).digest()[:16]

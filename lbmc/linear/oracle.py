@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.arrays import Decision, Floats, Ints, Scenarios
 from lbmc.linear.batch import Batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.recourse import Recourse
@@ -83,14 +83,23 @@ class LinearOracle(Oracle):
             self._root_rounds += depth == 0
             if depth > 0 or self._root_rounds > _ROOT_ROUNDS:
                 return
-        relaxed = self._recourse.relaxed(point, self._batch)
-        usable = relaxed.feasible & np.isfinite(relaxed.constants)
-        self._tangents.add(
-            np.where(usable, relaxed.constants, self._floors),
-            relaxed.slopes * usable[:, np.newaxis],
-        )
+        *_, feasibility = self._learn(point)
         yield self._tangents.best_at(point, weights)
-        yield from feasibility_cuts(relaxed, point)
+        yield from feasibility
+
+    def floors_of_groups(self, count: int) -> Floats:
+        """The floor, divided among at most `count` groups of scenarios."""
+        weights = self._batch.weights
+        return np.array([weights[at] @ self._floors[at] for at in self._groups(count)])
+
+    def cuts_of_groups(self, point: Floats, count: int) -> list[Constraint]:
+        """Rows over x and then a θ for each group."""
+        constants, slopes, rows = self._learn(point)
+        for theta, at in enumerate(self._groups(count), len(point)):
+            cut = mean_cut(self._batch.weights[at], constants[at], slopes[at])
+            terms = np.append(cut.indices, theta), np.append(np.negative(cut.coefficients), 1.0)
+            rows.append(Constraint(*terms, lower=cut.constant))
+        return rows
 
     def relaxed(self, x: Decision) -> float:
         return self._batch.mean(self._bounds(x))
@@ -110,6 +119,17 @@ class LinearOracle(Oracle):
             bounds[wave] = np.minimum(np.maximum(bounds[wave], values.bounds), values.costs)
             doubt = doubt or values.doubt()
         return Appraisal(batch.mean(costs), batch.mean(bounds), doubt)
+
+    def _groups(self, count: int) -> list[Ints]:
+        return np.array_split(np.arange(len(self._batch)), min(count, len(self._batch)))
+
+    def _learn(self, point: Floats) -> tuple[Floats, Floats, list[Constraint]]:
+        """Solve the LPs, and store their tangents. Returns those, and any feasibility cuts."""
+        relaxed = self._recourse.relaxed(point, self._batch)
+        usable = relaxed.feasible & np.isfinite(relaxed.constants)
+        constants = np.where(usable, relaxed.constants, self._floors)
+        self._tangents.add(constants, slopes := relaxed.slopes * usable[:, np.newaxis])
+        return constants, slopes, feasibility_cuts(relaxed, point)
 
     def _bounds(self, x: Decision) -> Floats:
         return np.maximum(self._recourse.relaxed(x, self._batch).values.bounds, self._floors)

@@ -4,27 +4,39 @@ import hashlib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lbmc.base import doubts
 from lbmc.base.arrays import Decision, Floats, Scenarios
-from lbmc.base.budget import Budget, spending
+from lbmc.base.budget import Budget, out_of_time, spending
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError
 from lbmc.linear.batch import Batch, Required, make_batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
+from lbmc.linear.extensive import solve_extensively
 from lbmc.linear.program import LinearProgram, digest
 from lbmc.linear.recourse import Recourse
-from lbmc.linear.solver import SMALL_FIRST_STAGE, AlternatingCuts
+from lbmc.linear.solver import AlternatingCuts
 from lbmc.linear.stages import as_program, extensive_form, mean_program
-from lbmc.model.capabilities import ExpectedRecourse, MeanScenario, UniformSampler
+from lbmc.linear.structure import SMALL_FIRST_STAGE, few_cuts_suffice, suits_the_dense_simplex
+from lbmc.model.capabilities import (
+    ExpectedRecourse,
+    ImprovementHeuristic,
+    LazyConstraints,
+    MeanScenario,
+    UniformSampler,
+)
+from lbmc.model.costs import Costs
 from lbmc.model.first_stage import FirstStage, as_first_stage, compile_first_stage
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
 from lbmc.solvers.first_stage_mip import cheapest_decision
+
+if TYPE_CHECKING:
+    from lbmc.linear.heuristics.searcher import Searcher
 
 _FEW_SCENARIOS = 200
 _KAPPA = 12
@@ -84,7 +96,7 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
     def extensive_form(self, scenarios: Scenarios | None = None) -> LinearProgram:
         """Both stages as one MIP, over a sample or over all scenarios."""
         batch = self._batch(scenarios)
-        return extensive_form(self._first_stage, self._programs(batch), batch.weights)
+        return extensive_form(self._first_stage, self._recourse.programs_of(batch), batch.weights)
 
     def recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
         """The optimum of each scenario's second stage; infinite where it is infeasible.
@@ -150,29 +162,61 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         return model, [model.v[index] for index in range(self.variable_count)]
 
     def solve_exactly(self, subproblem: Subproblem) -> Outcome | None:
-        """Branch and cut that solves integer recourse only for what survives the LP's cuts."""
+        """Branch and cut; or the extensive form, if that is small and cuts would be many."""
         with spending(subproblem.budget):
+            if self._needs_many_cuts and not self._overrides("optimality_cuts"):
+                batch = self._batch(subproblem.scenarios)
+                outcome = solve_extensively(self._recourse, batch, subproblem, self.distance())
+                if outcome is not None:
+                    return Costs(self).outcome(outcome)
             solver = self._solver(subproblem)
             return None if solver is None else solver.solve()
 
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome | None:
-        """The same, within a neighbourhood."""
+        """The same, within a neighbourhood. Under a node limit, a large one is only searched."""
+        within = subproblem.within
+        is_limited = subproblem.node_limit and within and within.radius < self.variable_count
+        if is_limited and self._is_searched:
+            with spending(subproblem.budget):
+                outcome = self._searcher(subproblem.scenarios).solve(subproblem)
+                if outcome.decision is not None or out_of_time():
+                    return Costs(self).outcome(outcome)
         return self.solve_exactly(subproblem)
 
     def find_start(
         self, outside: Sequence[Neighbourhood], rng: np.random.Generator, budget: Budget
     ) -> Decision | None:
-        """The best decision if recourse had no integrality, over few scenarios."""
+        """A good decision if recourse had no integrality, over few scenarios."""
         region = Subproblem(
             scenarios=None if self._has_few_scenarios() else self.sample(rng, _START_SCENARIOS),
             outside=tuple(outside),
             node_limit=_START_NODES,
         )
+        cost = self._recourse.sign * self._first_stage.cost
         with spending(budget):
+            if self._is_searched:
+                rough = cheapest_decision(self, cost, Subproblem(scenarios=None, gap=0.5)).decision
+                if rough is None:
+                    return None
+                if (x := self._searcher(region.scenarios).start(rough, region, rng)) is not None:
+                    return x
             if (solver := self._solver(region)) is not None:
                 return solver.solve_relaxed().decision
-            cost = self._recourse.sign * self._first_stage.cost
             return cheapest_decision(self, cost, region).decision
+
+    def improve(
+        self, x: Decision, scenarios: Scenarios | None, rng: np.random.Generator, budget: Budget
+    ) -> Decision:
+        """Anneal by closing variables and repairing the scenarios. For a large first stage."""
+        with spending(budget):
+            return self._searcher(scenarios).improve(x, rng) if self._is_searched else x
+
+    def prepare(self) -> None:
+        """Compile the simplex method and the annealer, if the problem is large enough for them."""
+        if self._is_searched or self._recourse.is_compiled(self._typical_batch):
+            from lbmc.linear.heuristics.compiling import compile_kernels
+
+            compile_kernels(with_walks=self._is_searched)
 
     def search_defaults(self) -> Mapping[str, Any]:
         """Few and large subproblems: each costs many LPs, and each solution a MIP a scenario."""
@@ -185,16 +229,18 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
         }
         if self.variable_count <= SMALL_FIRST_STAGE:  # one neighbourhood can hold it all
             defaults.update(kappa=SMALL_FIRST_STAGE, levels=1)
+        if self._is_searched:  # one phase from the best decision, and one from a new start
+            defaults.update(levels=1, round_size=2)
         if self._has_few_scenarios():
-            # One phase at a time, which shares its scenarios out among the workers.
-            return {**defaults, "recourse": "exact", "round_size": 1, "levels": 1}
+            # A lone phase shares its scenarios out among the workers.
+            return {"round_size": 1, **defaults, "recourse": "exact", "levels": 1}
         return {**defaults, "recourse": "sampled", "round_size": 2}
 
     def fingerprint(self) -> str:
         """A digest of the first stage, and of all scenarios or a sample of them."""
         batch = self._listed or make_batch(self.sample(stream(0, "fingerprint"), _PROBE_SCENARIOS))
         batch = batch.requiring(self._required)
-        programs = [as_program(self._first_stage), *self._programs(batch)]
+        programs = [as_program(self._first_stage.as_written()), *self._recourse.programs_of(batch)]
         return hashlib.sha256(b"".join(map(digest, programs)) + batch.weights.tobytes()).hexdigest()
 
     def offers(self, capability: type) -> bool:
@@ -206,10 +252,12 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
             return listed or self._overrides("scenarios_from_uniforms")
         if capability is MeanScenario:
             return self._overrides("mean_scenario") or self._mean_program is not None
+        if capability is ImprovementHeuristic:
+            return self._overrides("improve") or self._is_searched
         return super().offers(capability)
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("_recourse", "_mean_program")
+        derived = ("_recourse", "_mean_program", "_typical_batch")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     @cached_property
@@ -255,7 +303,35 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
     @cached_property
     def _mean_program(self) -> LinearProgram | None:
         batch = self._listed
-        return None if batch is None else mean_program(self._programs(batch), batch.weights)
+        return (
+            None
+            if batch is None
+            else mean_program(self._recourse.programs_of(batch), batch.weights)
+        )
+
+    @cached_property
+    def _typical_batch(self) -> Batch:
+        return self._listed or make_batch(self.sample(stream(0, "structure"), _SAMPLE_SCENARIOS))
+
+    @cached_property
+    def _needs_many_cuts(self) -> bool:
+        """Never with lazy constraints, which only branch and cut can honour."""
+        if self.variable_count <= SMALL_FIRST_STAGE or self.offers(LazyConstraints):
+            return False
+        return not few_cuts_suffice(self._typical_program(), self.variable_count)
+
+    @cached_property
+    def _is_searched(self) -> bool:
+        size = self.variable_count
+        return self._needs_many_cuts and suits_the_dense_simplex(self._typical_program(), size)
+
+    def _typical_program(self) -> LinearProgram:
+        return self._recourse.programs_of(self._typical_batch, 1)[0]
+
+    def _searcher(self, scenarios: Scenarios | None) -> "Searcher":
+        from lbmc.linear.heuristics.searcher import Searcher
+
+        return Searcher(self._recourse, self._batch(scenarios), self.distance())
 
     def _solver(self, region: Subproblem) -> AlternatingCuts | None:
         """None if the LPs' numbers are so wild that they prove no bound."""
@@ -276,9 +352,6 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
 
     def _has_few_scenarios(self) -> bool:
         return self._listed is not None and len(self._listed) <= _FEW_SCENARIOS
-
-    def _programs(self, batch: Batch) -> list[LinearProgram]:
-        return list(map(self._recourse.programs.get, batch.scenarios, batch.keys))
 
     def _mean(self, costs: Floats, batch: Batch) -> float:
         return self._recourse.sign * batch.mean(costs)

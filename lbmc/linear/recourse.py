@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lbmc.base import doubts
 from lbmc.base.arrays import Decision, Floats, Ints
 from lbmc.base.budget import require_time
 from lbmc.linear.batch import Batch
@@ -21,8 +22,12 @@ from lbmc.linear.memo import Memo
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.programs import Programs
 from lbmc.linear.second_stage import Relaxation, Value, optimal_cost
+from lbmc.linear.structure import is_worth_compiling, suits_the_dense_simplex
 from lbmc.model.first_stage import FirstStage
 from lbmc.run.workers import map_tasks
+
+if TYPE_CHECKING:
+    from lbmc.linear.simplex.chunk import Chunk
 
 _LPS_A_TASK = 64
 _MOST_MIPS_A_TASK = 8
@@ -39,8 +44,8 @@ class Values:
 
     @classmethod
     def of(cls, values: Iterable[Value]) -> Values:
-        costs, bounds, doubts = zip(*values, strict=True)
-        return cls(np.array(costs), np.array(bounds), list(doubts))
+        costs, bounds, reasons = zip(*values, strict=True)
+        return cls(np.array(costs), np.array(bounds), list(reasons))
 
     def doubt(self) -> str:
         """The first, unless some scenario is proven infeasible: then the mean is certain."""
@@ -77,6 +82,36 @@ class Recourse:
         self.programs = Programs(stage, problem.second_stage_program)
         self._relaxed: Memo[Relaxed] = Memo(megabytes=128)
         self._mip_costs: Memo[Value] = Memo(megabytes=64)
+        self._chunks: Memo[Chunk] = Memo(megabytes=256)
+        self.mean_value_solutions: Memo[Decision] = Memo(megabytes=1)
+        self._is_compiled: Memo[bool] = Memo(megabytes=1)
+
+    def programs_of(self, batch: Batch, count: int | None = None) -> list[LinearProgram]:
+        return list(map(self.programs.get, batch.scenarios[:count], batch.keys))
+
+    def total(self, x: Decision, batch: Batch) -> float:
+        """The cost of both stages."""
+        values = self.costs(x, batch)
+        doubts.report(filter(None, [values.doubt()]))
+        return self._first_stage_cost(x) + batch.mean(values.costs)
+
+    def relaxed_total(self, x: Decision, batch: Batch) -> float:
+        """A bound on `total`, from the LPs."""
+        return self._first_stage_cost(x) + batch.mean(self.relaxed(x, batch).values.bounds)
+
+    def is_compiled(self, batch: Batch) -> bool:
+        """Whether the batch's LPs go to the compiled simplex before HiGHS."""
+        if (known := self._is_compiled.get(batch.key)) is None:
+            (first,), size = self.programs_of(batch, 1), len(self.stage.cost)
+            known = is_worth_compiling(first, len(batch)) and suits_the_dense_simplex(first, size)
+        return self._is_compiled.put(batch.key, known)
+
+    def chunk(self, programs: list[LinearProgram], key: bytes) -> Chunk:
+        """Built once in each process that is given these scenarios."""
+        from lbmc.linear.simplex.chunk import Chunk
+
+        chunk = self._chunks.get(key) or Chunk(programs, len(self.stage.cost), self.sign)
+        return self._chunks.put(key, chunk, chunk.bytes)
 
     def floors(self, batch: Batch) -> Relaxed:
         """Each scenario's LP with x free to lie anywhere in the unit cube."""
@@ -116,6 +151,9 @@ class Recourse:
     def is_mip(self, program: LinearProgram) -> bool:
         return bool(program.integer[len(self.stage.cost) :].any())
 
+    def _first_stage_cost(self, x: Decision) -> float:
+        return self.sign * (float(self.stage.cost @ x) + self.stage.offset)
+
     def _relax(self, low: Floats, high: Floats, batch: Batch) -> Relaxed:
         key = (low.tobytes(), high.tobytes(), batch.key)
         if (known := self._relaxed.get(key)) is not None:
@@ -123,7 +161,9 @@ class Recourse:
         # An even number of equal tasks, but no tiny ones: each begins with a cold start.
         count = 2 * math.ceil(len(batch) / (2 * _LPS_A_TASK))
         size = max(math.ceil(len(batch) / count), _LPS_A_TASK // 4)
-        tasks = [(low, high, chunk) for chunk in _chunks(batch, list(range(len(batch))), size)]
+        compiled = low is high and self.is_compiled(batch)
+        chunks = _chunks(batch, list(range(len(batch))), size)
+        tasks = [(low, high, chunk, compiled) for chunk in chunks]
         solved = [result for part in map_tasks(self.problem, _relax_all, tasks) for result in part]
         values, *others = zip(*solved, strict=True)
         relaxed = Relaxed(Values.of(values), *map(np.array, others))
@@ -136,10 +176,13 @@ def _chunks(batch: Batch, positions: list[int], size: int) -> list[list[tuple[An
 
 
 def _relax_all(problem: Owner, task: Any) -> list[tuple[Value, float, Floats, bool]]:
-    low, high, chunk = task
+    low, high, chunk, compiled = task
     recourse = problem._recourse
     programs = [recourse.programs.get(scenario, key) for scenario, key in chunk]
-    solved = Relaxation(recourse.sign, low, high).solve(programs)
+    guesses = None
+    if compiled:
+        guesses = recourse.chunk(programs, b"".join(key for _, key in chunk)).solutions(low)
+    solved = Relaxation(recourse.sign, low, high).solve(programs, guesses)
     return [
         (value, *tangent, recourse.is_mip(program))
         for program, (value, tangent) in zip(programs, solved, strict=True)

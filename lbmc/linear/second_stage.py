@@ -42,11 +42,19 @@ class Relaxation:
         self._sign, self._low, self._high = sign, low, high
         self._highs: Any = None
         self._loaded: Program | None = None
-        self._source: LinearProgram | None = None
+        self._last: tuple[LinearProgram, Program] | None = None
 
-    def solve(self, stages: Sequence[LinearProgram]) -> list[tuple[Value, Tangent]]:
-        """Each LP's value, and its tangent in x."""
-        runs = [self._run(stage) for stage in stages]
+    def solve(
+        self, stages: Sequence[LinearProgram], guesses: Sequence[Any] | None = None
+    ) -> list[tuple[Value, Tangent]]:
+        """Each LP's value, and its tangent in x.
+
+        A guess is a point and multipliers. It is examined like a solution of HiGHS's own.
+        """
+        runs = [
+            self._run(stage) if guess is None else (self._held(stage), guess, None)
+            for stage, guess in zip(stages, guesses or [None] * len(stages), strict=True)
+        ]
         answers: list[LpAnswer] = []
         for (_, solved), group in groupby(runs, lambda run: (id(run[0].matrix), run[2] is None)):
             programs, solutions, known = zip(*group, strict=True)
@@ -75,14 +83,19 @@ class Relaxation:
         slopes = answer.slopes[:size]
         return Tangent(answer.bound - answer.margin - float(slopes @ self._low) + offset, slopes)
 
-    def _load(self, stage: LinearProgram) -> Program:
-        last, highs, source = self._loaded, self._highs, self._source
+    def _held(self, stage: LinearProgram) -> Program:
         kept = {}
-        if last is not None and source is not None:  # shared arrays stay shared, which saves work
+        if self._last is not None:  # shared arrays stay shared, which saves work
+            source, last = self._last
             fields = ("cost", "lower", "upper")
             kept = {f: getattr(last, f) for f in fields if getattr(source, f) is getattr(stage, f)}
         program = held_at(stage, self._sign, self._low, self._high, **kept)
-        self._loaded, self._source = program, stage
+        self._last = stage, program
+        return program
+
+    def _load(self, stage: LinearProgram) -> Program:
+        last, highs = self._loaded, self._highs
+        program = self._loaded = self._held(stage)
         if last is None or not same_matrix(last.matrix, program.matrix):
             self._highs = lp.lp_model(program)
             if last is not None and last.matrix.shape == program.matrix.shape:

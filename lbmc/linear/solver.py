@@ -1,21 +1,23 @@
 """Branch and cut with alternating cuts, after Angulo, Ahmed and Dey."""
 
+import math
+
 from lbmc.base import doubts
 from lbmc.base.arrays import decision_from
 from lbmc.base.budget import out_of_time, share, spending
 from lbmc.linear.batch import Batch
 from lbmc.linear.oracle import LinearOracle
 from lbmc.linear.recourse import Recourse
+from lbmc.linear.root import root_bound
+from lbmc.linear.structure import SMALL_FIRST_STAGE, few_cuts_suffice
 from lbmc.model.costs import Costs
 from lbmc.model.problem import TwoStageBinaryProblem
-from lbmc.model.subproblem import Outcome, Subproblem, best_of_both
+from lbmc.model.subproblem import Outcome, Subproblem, best_of_both, region_constraints
 from lbmc.solvers.branch_and_cut.feasibility import Feasibility
 from lbmc.solvers.branch_and_cut.l_shaped import Knowledge, LShaped
 from lbmc.solvers.branch_and_cut.resolving import ResolvingMaster
 
-SMALL_FIRST_STAGE = 20
-"""Up to this many variables, the master problem is cheap beside the recourse."""
-
+_SHARE_FOR_THE_ROOT = 0.6
 _SHARE_FOR_THE_RELAXATION = 0.6
 
 
@@ -42,12 +44,14 @@ class AlternatingCuts:
         )
         self._feasibility = Feasibility(problem)
         self._known = Knowledge(self._oracle, self._feasibility.columns)
+        (first,) = recourse.programs_of(batch, 1)
+        self._needs_many_cuts = not few_cuts_suffice(first, problem.variable_count)
 
     def solve(self) -> Outcome:
         """The outcome, in the problem's own sense."""
-        subproblem = self._subproblem
+        subproblem, root = self._subproblem, self._root()
         outcome = self._search_both() if self._is_integer else self._search(subproblem)
-        return self._costs.outcome(outcome)
+        return self._costs.outcome(best_of_both(root, outcome))
 
     def solve_relaxed(self) -> Outcome:
         """The first search alone, in costs."""
@@ -57,6 +61,20 @@ class AlternatingCuts:
             outcome = self._search(self._subproblem)
         self._oracle.relaxing = False
         return outcome
+
+    def _root(self) -> Outcome:
+        if not self._needs_many_cuts or self._known.floor == math.inf:
+            return Outcome()
+        stage, columns, region = (
+            self._feasibility.stage,
+            self._feasibility.columns,
+            self._subproblem,
+        )
+        rows = region_constraints(region, columns.distance, columns.size)
+        start = None if region.start is None else region.start.astype(float)
+        with spending(share(_SHARE_FOR_THE_ROOT)):
+            bound = root_bound(stage, self._oracle, rows, start)
+        return Outcome(bound=bound if math.isfinite(bound) else None)
 
     def _search_both(self) -> Outcome:
         relaxed = self.solve_relaxed()

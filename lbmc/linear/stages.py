@@ -62,4 +62,4 @@ def mean_program(programs: Sequence[LinearProgram], weights: Floats) -> LinearPr
 
 
 def as_program(stage: FirstStage) -> LinearProgram:
-    return LinearProgram(**vars(stage), integer=np.ones(len(stage.cost), dtype=bool))
+    return LinearProgram(**stage.arrays(), integer=np.ones(len(stage.cost), dtype=bool))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +36,14 @@ class FirstStage:
     matrix: csr_array
     row_lower: Floats
     row_upper: Floats
+    unscaled: FirstStage | None = None
+
+    def as_written(self) -> FirstStage:
+        """With the rows at their own scale, which is what identifies an instance."""
+        return self.unscaled or self
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "unscaled"}
 
     def violation(self, x: Decision) -> str | None:
         """What `x` violates, in words, or None."""
@@ -74,7 +82,8 @@ def as_first_stage(program: Mapping[str, Any]) -> FirstStage:
         more = f" and {len(offenders) - _NAMES_SHOWN} more" if len(offenders) > _NAMES_SHOWN else ""
         raise InputError(f"first-stage variables must be binary; these are not: {shown}{more}")
     fields.update(lower=lower, upper=upper, offset=float(fields["offset"]))
-    return FirstStage(**fields | _without_tiny_rows(fields))
+    written, scaled = FirstStage(**fields), _without_tiny_rows(fields)
+    return replace(written, **scaled, unscaled=written) if scaled else written
 
 
 def _without_tiny_rows(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from lbmc.base.arrays import Decision, Floats
 from lbmc.base.seeds import stream
-from lbmc.model.capabilities import Fingerprint
+from lbmc.model.capabilities import Fingerprint, LazyConstraints
 from lbmc.model.costs import Costs
 from lbmc.model.problem import TwoStageBinaryProblem, capability, first_stage_of
 from lbmc.model.subproblem import Subproblem
@@ -16,22 +17,39 @@ from lbmc.solvers.first_stage_mip import cheapest_decision
 
 _PROBE_SCENARIOS = 16
 _PROBE_DECISIONS = 6
+_PROBE_NODES = 100
 
 
 def fingerprint(problem: TwoStageBinaryProblem) -> str:
     """The problem's own, or a digest of its first stage, sampler and recourse at a few points."""
     if (own := capability(problem, Fingerprint)) is not None:
         return str(own.fingerprint())
-    costs, stage = Costs(problem), first_stage_of(problem)
+    costs, stage = Costs(problem), first_stage_of(problem).as_written()
     rng = stream(0, "fingerprint")
     scenarios = costs.sample(rng, _PROBE_SCENARIOS)
-    parts = [type(problem).__name__, stage, stage.matrix.data, stage.matrix.indices, scenarios]
+    arrays = list(stage.arrays().values())
+    parts = [type(problem).__name__, arrays, stage.matrix.data, stage.matrix.indices, scenarios]
     for _ in range(_PROBE_DECISIONS):
-        region = Subproblem(scenarios=None, node_limit=100)
-        x = cheapest_decision(problem, rng.normal(size=len(stage.names)), region).decision
-        if x is not None:
+        if (x := _probe(problem, rng.normal(size=len(stage.names)))) is not None:
             parts.append(costs.recourse(x, scenarios).astype(np.float32))
     return hashlib.sha256(repr(_plain(parts)).encode()).hexdigest()
+
+
+def _probe(problem: TwoStageBinaryProblem, cost: Floats) -> Decision | None:
+    """A cheap decision. Checkpoints rest on what HiGHS makes of tiny rows as they were written."""
+    stage = first_stage_of(problem).unscaled
+    if stage is None or problem.offers(LazyConstraints):
+        region = Subproblem(scenarios=None, node_limit=_PROBE_NODES)
+        return cheapest_decision(problem, cost, region).decision
+    from lbmc.solvers import highs
+
+    bounds, sides = (stage.lower, stage.upper), (stage.row_lower, stage.row_upper)
+    model = highs.new_model(cost, bounds, stage.matrix, sides, np.ones(len(cost), dtype=bool))
+    highs.set_options(model, mip_max_nodes=_PROBE_NODES)
+    highs.run_mip(model)
+    if not highs.has_solution(model):
+        return None
+    return np.rint(model.getSolution().col_value).astype(np.int64)
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The mpi-sppy back end: a batch as mpi-sppy's scenarios, evaluator and extensive form."""
 
 import math
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.budget import require_time
-from lbmc.errors import PluginError
+from lbmc.errors import InputError, PluginError
+from lbmc.model.repeats import merge_repeats
 from lbmc.model.subproblem import Outcome
 from lbmc.saa.model_solver import solve_model
 from lbmc.saa.mpisppy_import import import_quietly
@@ -30,6 +32,12 @@ def scenario_creator(name: str, *, problem: Any, scenarios: Scenarios) -> Any:
     return model
 
 
+def _weighted_scenario(name: str, *, problem: Any, scenarios: Scenarios, weights: Floats) -> Any:
+    model = scenario_creator(name, problem=problem, scenarios=scenarios)
+    model._mpisppy_probability = float(weights[_sputils.extract_num(name)])
+    return model
+
+
 class _Evaluator(_XhatEval):
     """mpi-sppy's own solves know no deadline, and report an old value for an infeasible one."""
 
@@ -45,14 +53,18 @@ class _Evaluator(_XhatEval):
 
 
 class ModelBatch:
-    """One batch of scenario models. Evaluate first: the extensive form takes the models over."""
+    """A model for each distinct scenario. Evaluate first: the extensive form takes them over."""
 
     def __init__(self, problem: Any, scenarios: Scenarios, solver: str | None) -> None:
         self._solver = solver or "highs"
+        self._positions = np.arange(len(scenarios))
+        with suppress(InputError):  # a black box's scenarios need not be fit for comparing
+            scenarios, _, self._positions = merge_repeats(scenarios[i] for i in self._positions)
+        weights = np.bincount(self._positions) / len(self._positions)
         self._evaluator = _Evaluator(
             {"solver_name": self._solver, "verbose": False, "toc": False},
             [f"scenario{number}" for number in range(len(scenarios))],
-            partial(scenario_creator, problem=problem, scenarios=scenarios),
+            partial(_weighted_scenario, problem=problem, scenarios=scenarios, weights=weights),
             # One rank, whatever job this process is part of. The stand-in has only a world.
             mpicomm=_MPI.COMM_SELF if _MPI.haveMPI else _MPI.COMM_WORLD,
         )
@@ -70,7 +82,7 @@ class ModelBatch:
         totals = self._evaluator.evaluate({"ROOT": x})
         for variable in self._free:
             variable.unfix()
-        return totals
+        return totals[self._positions]
 
     def solve(self, gap: float) -> Outcome:
         """Solve the extensive form, starting from the decision last evaluated."""

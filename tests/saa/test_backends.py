@@ -21,6 +21,7 @@ from lbmc_svrpsd import SVRPSD
 from lbmc_svrpsd.demands import NormalDemands
 from lbmc_svrpsd.encoding import decision_of
 from lbmc_svrpsd.instance import Instance
+from linear.random_programs import RandomProgram
 from saa_problems import ModelledKnapsack, ranked, routing
 from toys import Knapsack
 
@@ -134,6 +135,7 @@ _QUIET_RUN = """
 import sys
 {preamble}
 import lbmc
+from linear.random_programs import RandomProgram
 from saa_problems import ModelledKnapsack
 result = lbmc.estimate_gap(ModelledKnapsack(4), [1, 0, 0, 0], batches=2, scenarios=3, workers=1)
 assert result.backend == "mpisppy" and result.gap.mean > 0
@@ -232,3 +234,14 @@ def test_the_routing_model_holds_where_totals_are_too_many_to_list():
     days, x = problem.sample(stream(0, "days"), 2), decision_of(np.arange(17, 0, -1))
     expected = problem.first_stage_cost(x) + problem.recourse(x, days)
     assert ModelBatch(problem, days, None).evaluate(x) == pytest.approx(expected)
+
+
+def test_a_repeated_scenario_is_modelled_once_and_counts_as_often_as_it_was_drawn(monkeypatch):
+    problem, drawn, x = RandomProgram(1), [2, 0, 2, 2, 1, 0], np.array([1, 0, 1, 0, 0])
+    built, build = [], problem.scenario_model
+    monkeypatch.setattr(problem, "scenario_model", lambda s: built.append(s) or build(s))
+    batch = ModelBatch(problem, drawn, None)
+    totals = problem.first_stage_cost(x) + problem.recourse(x, drawn)
+    assert (built, batch.evaluate(x)) == ([2, 0, 1], pytest.approx(totals))
+    problem.probabilities = np.bincount(drawn, minlength=4) / len(drawn)
+    assert batch.solve(0.0).objective == pytest.approx(problem.true_optimum())

@@ -1,0 +1,1 @@
+"""Good decisions for a large first stage. The checked oracle values whatever is found here."""

@@ -1,0 +1,40 @@
+"""A chunk of scenarios on the compiled simplex, with solutions in the programs' own terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lbmc.base.arrays import Floats
+from lbmc.linear.program import LinearProgram
+from lbmc.linear.simplex.dual import new_bases, solve_each
+from lbmc.linear.simplex.stack import layouts_of, stacked
+
+
+class Chunk:
+    """Each call starts from the slacks, so its result depends on the point alone."""
+
+    def __init__(self, programs: Sequence[LinearProgram], size: int, sign: float) -> None:
+        self._layouts = layouts_of(programs, size)
+        self._heights = [program.matrix.shape[0] for program in programs]
+        self._stack = stack = stacked(programs, self._layouts, sign)
+        parts = (stack.cost, stack.lower, stack.upper, stack.caps, stack.x_cost)
+        sparse = (*stack.by_row, *stack.by_column, *stack.links, *stack.gates)
+        self.bytes = sum(array.nbytes for array in (*parts, *sparse))
+        self.bytes += sum(40 * (x.own.nnz + len(x.gated)) for x in set(self._layouts))
+
+    def solutions(self, x: Floats) -> list[tuple[Floats, Floats] | None]:
+        """Each scenario's point and its rows' multipliers; None if it seems infeasible."""
+        stack, bases = self._stack, new_bases(self._stack, 1)
+        points, prices = np.empty((2, *stack.cost.shape))
+        solve_each(stack, bases, np.array(x, dtype=float), points, prices)
+        activities = stack.elastic + 2 * len(bases.rhs)
+        violated = points[:, stack.elastic : activities].sum(axis=1) > 1e-7
+        solutions: list[tuple[Floats, Floats] | None] = []
+        for s, layout in enumerate(self._layouts):
+            duals = np.zeros(self._heights[s])
+            duals[layout.rows] = layout.scales * prices[s, activities:][: len(layout.rows)]
+            if len(layout.gated):
+                duals[layout.gate_rows] = prices[s, layout.gated] / layout.entries
+            point = np.concatenate([x, points[s, : layout.own.shape[1]]])
+            solutions.append(None if violated[s] else (point, duals))
+        return solutions

@@ -1,0 +1,32 @@
+"""What the shape of a second stage says about how to solve the problem."""
+
+import numpy as np
+
+from lbmc.linear.program import LinearProgram
+from lbmc.solvers.checked.program import Entries
+
+SMALL_FIRST_STAGE = 20
+"""Up to this many variables, the master problem is cheap beside the recourse."""
+
+_MOST_DENSE_ROWS = 1200
+_WORTH_COMPILING = 20_000
+
+
+def few_cuts_suffice(program: LinearProgram, size: int) -> bool:
+    """Whether recourse sees the decision in few dimensions: few variables, or few rows with any."""
+    linked = np.count_nonzero(np.diff(program.matrix[:, :size].indptr))
+    return bool(min(size, linked) <= SMALL_FIRST_STAGE)
+
+
+def suits_the_dense_simplex(program: LinearProgram, size: int) -> bool:
+    """Whether the numbers are tame, and few rows are more than a cap on one variable."""
+    matrix = program.matrix
+    is_pair = (np.diff(matrix.indptr) == 2) & (np.diff(matrix[:, :size].indptr) == 1)
+    is_one_sided = np.isinf(program.row_lower) | np.isinf(program.row_upper)
+    pairs = matrix[np.flatnonzero(is_pair & is_one_sided)][:, size:]
+    rows = matrix.shape[0] - len(np.unique(pairs.indices))
+    return matrix.shape[1] > size and rows <= _MOST_DENSE_ROWS and Entries(matrix).is_tame
+
+
+def is_worth_compiling(program: LinearProgram, scenarios: int) -> bool:
+    return program.matrix.nnz * scenarios >= _WORTH_COMPILING
