@@ -15,7 +15,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from tables import header, row
 
@@ -51,15 +51,12 @@ def with_lbmc(core: Path, limit: float, method: Literal["search", "exact"]) -> A
     return Answer(result.objective, result.lower_bound, status)
 
 
-def with_highs(core: Path, limit: float) -> Answer:
+def on_highs(whole: Any, **options: float) -> Any:
+    """A quiet HiGHS on one thread, which holds a `LinearProgram` to minimise."""
     import highspy
 
-    from lbmc_smps import SMPSProblem
-
-    whole = SMPSProblem.from_file(core).extensive_form()
     highs = highspy.Highs()
-    options = {"output_flag": False, "threads": 1, "time_limit": limit, "mip_rel_gap": 1e-6}
-    for name, value in options.items():
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
     rows, columns = whole.matrix.shape
     highs.passModel(
@@ -67,6 +64,14 @@ def with_highs(core: Path, limit: float) -> Answer:
         *(whole.cost, whole.lower, whole.upper, whole.row_lower, whole.row_upper),
         *(whole.matrix.indptr, whole.matrix.indices, whole.matrix.data, whole.integer),
     )
+    return highs
+
+
+def with_highs(core: Path, limit: float) -> Answer:
+    from lbmc_smps import SMPSProblem
+
+    whole = SMPSProblem.from_file(core).extensive_form()
+    highs = on_highs(whole, time_limit=limit, mip_rel_gap=1e-6)
     highs.run()
     info = highs.getInfo()
     status = highs.modelStatusToString(highs.getModelStatus()).lower()

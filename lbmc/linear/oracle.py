@@ -16,6 +16,7 @@ from lbmc.solvers.branch_and_cut.oracle import Appraisal, Oracle
 _MOST_STORED_NUMBERS = 4_000_000
 _ROOT_ROUNDS = 20
 _WAVES = 8
+_DUST = 1e-7
 _WORTHWHILE = 2e-4
 
 
@@ -97,8 +98,10 @@ class LinearOracle(Oracle):
         constants, slopes, rows = self._learn(point)
         for theta, at in enumerate(self._groups(count), len(point)):
             cut = mean_cut(self._batch.weights[at], constants[at], slopes[at])
-            terms = np.append(cut.indices, theta), np.append(np.negative(cut.coefficients), 1.0)
-            rows.append(Constraint(*terms, lower=cut.constant))
+            steps = np.asarray(cut.coefficients)
+            is_dust = np.abs(steps) <= _DUST * np.abs(steps).max()  # the side makes up for it
+            terms = np.append(np.flatnonzero(~is_dust), theta), np.append(-steps[~is_dust], 1.0)
+            rows.append(Constraint(*terms, lower=cut.constant + steps[is_dust].clip(max=0).sum()))
         return rows
 
     def relaxed(self, x: Decision) -> float:

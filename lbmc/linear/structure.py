@@ -14,8 +14,8 @@ _WORTH_COMPILING = 20_000
 
 def few_cuts_suffice(program: LinearProgram, size: int) -> bool:
     """Whether recourse sees the decision in few dimensions: few variables, or few rows with any."""
-    linked = np.count_nonzero(np.diff(program.matrix[:, :size].indptr))
-    return bool(min(size, linked) <= SMALL_FIRST_STAGE)
+    linked = len(np.flatnonzero(np.diff(program.matrix[:, :size].indptr)))
+    return min(size, linked) <= SMALL_FIRST_STAGE
 
 
 def suits_the_dense_simplex(program: LinearProgram, size: int) -> bool:

@@ -23,8 +23,10 @@ import lbmc
 def read(path): return lbmc.load_problem("svrpsd", path)
 def cost(problem, route): return [lbmc.evaluate(problem, {"route": route}, scenarios=2).objective]
 """
+RING = ["+", 3, 1, 1, *["0,1,0;0,0,1;1,0,0"] * 2, 1, 1, "--", *["0,2,0;0,0,2;2,0,0"] * 2, "1,0,-1"]
 COMMANDS = {
     "differential.py": ("--cases 6", 1),
+    "linear_recourse.py": ("DATA --instances ring covering-1 --time-limit 0.5 --scenarios 2", 5),
     "local_branching_cuts.py": ("DATA/siplib/sslp_5_25_50.cor --radii 0 2", 1),
     "paper_experiments.py": ("DATA --seeds 1", 4),
     "parallel.py": ("DATA", 2),
@@ -57,6 +59,8 @@ def data(tmp_path_factory):
     for name in ("sslp_5_25_50", "sslp_10_50_500"):
         for file in (EXAMPLES / "smps").iterdir():
             shutil.copy(file, write(f"siplib/{name}{file.suffix}", ""))
+    write("netdes/ring.dat", "\n".join(map(str, RING)))
+    write("netdes/values.csv", "instance,best_known\nring,6\n")
     write("cost.py", STAND_IN_FOR_THE_COST_TOOL)
     return folder
 
@@ -102,8 +106,8 @@ def test_a_benchmark_fills_its_tables(script, data, monkeypatch, capsys):
         sys, "argv", [script, *(w.replace("DATA", str(data)) for w in words.split())]
     )
     try:
-        if script == "siplib.py":  # its processes import it by name
-            __import__("siplib").main()
+        if script in ("siplib.py", "linear_recourse.py"):  # their processes import them by name
+            __import__(script.removesuffix(".py")).main()
         else:
             runpy.run_path(str(BENCHMARKS / script), run_name="__main__")
     except SystemExit as exit:

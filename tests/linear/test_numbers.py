@@ -10,6 +10,7 @@ import pytest
 from loky import ProcessPoolExecutor
 
 import lbmc
+from commands import EXAMPLES
 from lbmc.base import doubts
 from lbmc.run.workers import open_workers
 from lbmc.solvers.branch_and_cut.handler import Handler
@@ -164,7 +165,7 @@ def test_doubts_come_back_from_other_threads_and_processes():
         doubts.report([f"doubt {number}"])
         return number
 
-    problem = lbmc.LinearRecourseProblem()  # one that a fresh interpreter can import
+    problem = lbmc.load_problem("smps", EXAMPLES / "smps" / "plants.cor")  # importable anywhere
     for pool in (ThreadPoolExecutor, ProcessPoolExecutor):
         with pool(1) as executor, open_workers(problem, None, executor) as workers:
             with doubts.collecting() as reasons:

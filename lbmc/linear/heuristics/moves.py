@@ -124,7 +124,7 @@ def _move(stack: Stack, bases: Bases, walk: Walk, rows: Rows, allowed: float) ->
 
 @hot
 def _try(
-    stack: Stack, bases: Bases, walk: Walk, rows: Rows, k: int, first: int, allowed: float
+    stack: Stack, bases: Bases, walk: Walk, rows: Rows, k: Any, first: int, allowed: float
 ) -> bool:
     before = walk.flips[0]
     _flip(walk, rows, k)
@@ -318,7 +318,7 @@ def _flip(walk: Walk, rows: Rows, k: int) -> None:
 
 
 @hot
-def _undo(walk: Walk, rows: Rows, kept: int) -> None:
+def _undo(walk: Walk, rows: Rows, kept: Any) -> None:
     while walk.flips[0] > kept:
         _toggle(walk, rows, walk.flips[walk.flips[0]])
         walk.flips[0] -= 1

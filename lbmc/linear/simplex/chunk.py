@@ -9,6 +9,8 @@ from lbmc.linear.program import LinearProgram
 from lbmc.linear.simplex.dual import new_bases, solve_each
 from lbmc.linear.simplex.stack import layouts_of, stacked
 
+_DUST = 1e-12
+
 
 class Chunk:
     """Each call starts from the slacks, so its result depends on the point alone."""
@@ -27,6 +29,7 @@ class Chunk:
         stack, bases = self._stack, new_bases(self._stack, 1)
         points, prices = np.empty((2, *stack.cost.shape))
         solve_each(stack, bases, np.array(x, dtype=float), points, prices)
+        prices[np.abs(prices) < _DUST] = 0.0
         activities = stack.elastic + 2 * len(bases.rhs)
         violated = points[:, stack.elastic : activities].sum(axis=1) > 1e-7
         solutions: list[tuple[Floats, Floats] | None] = []

@@ -15,7 +15,8 @@ from lbmc.linear.simplex.stack import Stack
 _ZERO, _LEAST_PIVOT, _PRIMAL, _DUAL = 1e-11, 1e-7, 1e-8, 1e-9
 _LIFE_A_ROW, _PIVOTS_A_ROW = 200, 30
 
-# Counting references to so many arrays would take longer than a pivot.
+# Counting references to so many arrays would take longer than a pivot. Constant arguments are
+# NumPy scalars, as Numba compiles a callee once more for each literal.
 entry = kernel(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 hot = kernel(
     _nrt=False,
@@ -84,6 +85,7 @@ def solve_each(stack: Stack, bases: Bases, x: Floats, points: Floats, reduced: F
     for s in range(len(points)):
         load(stack, s, bases, t, x, s == 0 or stack.kind[s] != stack.kind[s - 1])
         solve(stack, s, bases, t, x)
+        _refine(stack, s, bases, t)
         for j in range(points.shape[1]):
             is_gated = bases.top[t, j] < stack.upper[s, j] and bases.reduced[t, j] < 0
             is_activity = j >= points.shape[1] - len(bases.rhs)
@@ -92,7 +94,7 @@ def solve_each(stack: Stack, bases: Bases, x: Floats, points: Floats, reduced: F
 
 
 @hot
-def load(stack: Stack, s: int, bases: Bases, t: int, x: Floats, afresh: bool) -> None:
+def load(stack: Stack, s: int, bases: Bases, t: int, x: Floats, afresh: Any) -> None:
     """Give scenario s to basis t, which must be of the same kind unless it starts `afresh`."""
     rows, columns, kind = len(bases.rhs), len(bases.alpha), stack.kind[s]
     inverse, basis, z, reduced = bases.inverse[t], bases.basis[t], bases.z[t], bases.reduced[t]
@@ -215,6 +217,19 @@ def _put(stack: Stack, s: int, bases: Bases, t: int, j: int, value: float) -> No
 
 
 @hot
+def _refine(stack: Stack, s: int, bases: Bases, t: int) -> None:
+    """Take the pivots' rounding errors out of the basic variables."""
+    kind, matrix, links = stack.kind[s], stack.by_row, stack.links
+    for i in range(len(bases.rhs)):
+        for at in range(matrix.starts[kind, i], matrix.starts[kind, i + 1]):
+            bases.rhs[i] -= matrix.values[kind, at] * bases.z[t, matrix.indices[kind, at]]
+    for k in range(bases.x.shape[1]):
+        for at in range(links.starts[s, k], links.starts[s, k + 1]):
+            bases.rhs[links.indices[s, at]] -= links.values[s, at] * bases.x[t, k]
+    _absorb(bases, t)
+
+
+@hot
 def _absorb(bases: Bases, t: int) -> None:
     """Let the basic variables make up for `rhs`, and clear it."""
     rows, change = len(bases.rhs), bases.column
@@ -301,7 +316,7 @@ def _entering(stack: Stack, s: int, bases: Bases, t: int, count: int, excess: fl
         for at in range(1, listed):
             if bases.ratios[at] < bases.ratios[place]:
                 place = at
-        entering, bases.ratios[place] = np.int64(bases.touched[place]), np.inf
+        entering, bases.ratios[place] = bases.touched[place], np.inf
         left -= (top[entering] - lower[entering]) * abs(bases.alpha[entering])
         if left <= _PRIMAL or flips == listed - 1:
             if flips:

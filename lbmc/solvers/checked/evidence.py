@@ -77,7 +77,7 @@ def examine(programs: Sequence[Program], points: Floats, duals: Floats) -> list[
     # A reduced cost that is only rounding would, times an infinite bound, leave no bound at all.
     least_cost = extremes(np.abs(program.cost))[0]
     relative = _NOISE if entries.is_tame else 100 * ROUNDING
-    absolute = least_cost * (1e-10 if entries.is_tame else 1e-5 / entries.span**2)
+    absolute = least_cost * (1e-10 if entries.is_tame else 1e-5 / entries.span / entries.span)
     steepness = np.abs(slopes)
     reach = 10 * (np.abs(points) + np.minimum(total[:, None] / (weights + 1e-100), 10.0))
     room = np.where(steepness <= relative * weights + absolute, np.minimum(room, reach), room)
