@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lbmc.base.arrays import Floats, ones_of
-from lbmc.base.budget import share, spending, while_time_lasts
+from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.linear.batch import Batch
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.recourse import Recourse
@@ -75,6 +75,6 @@ def solve_extensively(
     if relative_gap(bound, cost) > OPTIMALITY_TOLERANCE:  # a checked value refutes the bound
         return None
     complete = relative_gap(cost, bound) <= max(region.gap, OPTIMALITY_TOLERANCE)
-    if solved.complete and not complete and solved.cost >= cost:
+    if solved.complete and not complete and not out_of_time():  # the oracle disagrees
         return None
     return Outcome(decision=best, objective=cost, bound=min(bound, cost), complete=complete)

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 
 _FEW_SCENARIOS = 200
 _KAPPA = 12
+_MOST_DENSE_ENTRIES = 20_000_000
 _NODES, _START_NODES = 5000, 2000
 _SAMPLE_SCENARIOS, _START_SCENARIOS, _EVALUATION_SCENARIOS = 100, 40, 2000
 _PROBE_SCENARIOS = 16
@@ -322,7 +323,9 @@ class LinearRecourseProblem(TwoStageBinaryProblem):
 
     @cached_property
     def _is_searched(self) -> bool:
-        size = self.variable_count
+        rows, size = self._first_stage.matrix.shape
+        if rows * size > _MOST_DENSE_ENTRIES:  # a walk holds the first stage as a dense array
+            return False
         return self._needs_many_cuts and suits_the_dense_simplex(self._typical_program(), size)
 
     def _typical_program(self) -> LinearProgram:

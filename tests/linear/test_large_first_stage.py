@@ -86,6 +86,16 @@ def test_the_simplex_copes_with_random_matrices_and_bounds(seed):
     assert_chunk_is_right(programs, 1.0, np.random.default_rng(seed).random(5))
 
 
+@pytest.mark.parametrize("least", [0, 2], ids=["only gates", "crossed bounds"])
+def test_the_simplex_copes_with_odd_second_stages(least):
+    sides = {"row_lower": -math.inf, "row_upper": 0, "integer": False}
+    program = lbmc.LinearProgram(
+        cost=[0, -1, 1], matrix=[[-3, 1, 0]], lower=[0, 0, least], upper=[1, 2, 1], **sides
+    )
+    for x in (0.0, 0.5, 1.0):
+        assert_chunk_is_right([program], 1.0, np.array([x]))
+
+
 def test_the_search_finds_the_optimum_claims_nothing_and_repeats_on_any_workers(problem):
     settings = lbmc.SearchSettings(meta_phases=2)
     result = lbmc.solve(problem, settings=settings, workers=1)

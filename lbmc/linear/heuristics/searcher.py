@@ -113,15 +113,17 @@ class Searcher:
         recourse, batch = self._recourse, self._batch
         if self._entries * _FEW < _ENTRIES_OF_A_ROUGH_WALK / 2:
             return None
-        if (known := recourse.mean_value_solutions.get(batch.key)) is not None:
+        key, possible = (batch.key, batch.weights.tobytes()), np.count_nonzero(batch.weights)
+        if (known := recourse.mean_value_solutions.get(key)) is not None:
             return known
-        if (mean := mean_program(recourse.programs_of(batch), batch.weights)) is None:
+        programs = recourse.programs_of(batch, int(possible))
+        if (mean := mean_program(programs, batch.weights[:possible])) is None:
             return None
         program = region_program(recourse, [mean], np.ones(1), _EVERYWHERE, self._distance)
         with spending(share(0.25)):
             x = solve_on_kernel(program, np.ones(self._size, dtype=np.int64), _MEAN_NODES)
             if x is not None and not out_of_time():
-                recourse.mean_value_solutions.put(batch.key, x, x.nbytes)
+                recourse.mean_value_solutions.put(key, x, x.nbytes)
         return x
 
     def _best(self, decisions: Iterable[Decision | None]) -> Outcome:

@@ -32,6 +32,7 @@ class Chunk:
         prices[np.abs(prices) < _DUST] = 0.0
         activities = stack.elastic + 2 * len(bases.rhs)
         violated = points[:, stack.elastic : activities].sum(axis=1) > 1e-7
+        violated |= (stack.lower > stack.upper).any(axis=1)  # no later check looks at these
         solutions: list[tuple[Floats, Floats] | None] = []
         for s, layout in enumerate(self._layouts):
             duals = np.zeros(self._heights[s])
