@@ -59,4 +59,5 @@ def _brief(plan: Plan, variables: int) -> Plan:
         return plan
     # If κ covers all, each further phase would solve the whole problem, as the proof is about to.
     phases = 1 if plan.kappa >= variables else plan.meta_phases
-    return replace(plan, patience=_PATIENCE, meta_phases=phases)
+    patience = plan.round_size if plan.is_guarded else _PATIENCE  # its phases are long
+    return replace(plan, patience=patience, meta_phases=phases)
