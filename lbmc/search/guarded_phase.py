@@ -130,7 +130,8 @@ class GuardedPhase:
         # Heat pays on a rugged landscape, but a run that ends early needs the first phase's polish.
         climb = HOT if task.index else COOL
         schedule = Schedule(least, most, largest if task.revisits else first, largest, climb)
-        if task.best is not None and not task.revisits:  # if it wins, a revisit will polish it
+        # A run with no limit should end soon, and a new start is polished later if it wins.
+        if plan.patience is not None or (task.best is not None and not task.revisits):
             schedule.patience //= 2
         return schedule
 

@@ -22,7 +22,7 @@ from lbmc.solvers.choice import is_black_box
 _SHARE_BEFORE_RANKING = 0.8
 """Of the time left, what a round may use when its candidates must then be ranked."""
 
-_LEAST_GAIN, _LEAST_GUARDED_GAIN = 1e-9, 3e-3
+_LEAST_GAIN, _LEAST_GUARDED_GAIN = 1e-9, 1e-2
 """Relative. A local search can nearly always scrape off a little more."""
 
 _MEMORY = 500
