@@ -44,7 +44,7 @@ def test_the_exact_oracle_agrees_with_scipy_on_tame_numbers(differential):
             constraints=LinearConstraint(form.matrix, form.row_lower, form.row_upper),
             integrality=form.integer,
             bounds=Bounds(form.lower, form.upper),
-            options={"mip_rel_gap": 0},
+            options={"mip_rel_gap": 0, "presolve": False},  # SciPy 1.12's loses an optimum
         )
         optimum = found.fun + problem.sign * form.offset if found.success else math.inf
         assert float(min(problem.totals.values(), default=math.inf)) == pytest.approx(optimum)
