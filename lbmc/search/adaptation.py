@@ -20,7 +20,7 @@ class Adaptation:
         self.scenarios = plan.scenarios
         self.node_limit = plan.node_limit
         # A local search never finishes a neighbourhood, which says nothing against its size.
-        searched = plan.solver == "auto" and is_black_box(problem)
+        searched = is_black_box(problem, plan.solver)
         least = plan.kappa if searched else max(problem.distance().minimum, 2)
         self._least_kappa = min(least, plan.kappa)
         # A problem's own solver is trusted only up to the κ that the problem asked for.

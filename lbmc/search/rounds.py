@@ -34,7 +34,7 @@ _PHASES = Kind(write=PhaseRecord.to_json, read=PhaseRecord.from_json)
 
 def prepare_search(problem: TwoStageBinaryProblem, plan: Plan) -> None:
     """Compile what the search needs, before the clock starts."""
-    if plan.solver == "auto" and is_black_box(problem):
+    if is_black_box(problem, plan.solver):
         from lbmc.solvers.local_search.solver import compile_kernels
 
         compile_kernels(Costs(problem))

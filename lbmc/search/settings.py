@@ -168,7 +168,7 @@ def fitted(plan: Plan, problem: TwoStageBinaryProblem) -> Plan:
 
     It reads the first stage, and so must wait for `problem.prepare()`.
     """
-    if plan.solver != "auto" or not is_black_box(problem):
+    if not is_black_box(problem, plan.solver):
         return plan
     asked = {*problem.search_defaults(), *plan.given}
     defaults: dict[str, Any] = {

@@ -47,9 +47,9 @@ class SubproblemSolver:
                 return own
             if self._cuts(subproblem):
                 return self._branch_and_cut(subproblem)
-            if self._may_list(subproblem):
-                most = subproblem.node_limit or enumeration.MOST_ENUMERATED
-                most = most if self._searches is None else max(most, 2**FEW_VARIABLES)
+            most = subproblem.node_limit or enumeration.MOST_ENUMERATED
+            most = most if self._searches is None else max(most, 2**FEW_VARIABLES)
+            if self._may_list(subproblem, most):
                 with contextlib.suppress(enumeration.TooMany):
                     return enumeration.enumerate_region(self._costs, subproblem, most)
             return self._local_search(subproblem)
@@ -63,7 +63,7 @@ class SubproblemSolver:
             return False
         return self._costs.recourse_bound(subproblem.scenarios) > -math.inf
 
-    def _may_list(self, subproblem: Subproblem) -> bool:
+    def _may_list(self, subproblem: Subproblem, most: int) -> bool:
         """A proof always tries. A search lists only what is sure to be few."""
         if self._searches is None:
             return True
@@ -71,7 +71,6 @@ class SubproblemSolver:
         ignored = len(problem.distance().ignored)
         counted = problem.variable_count - ignored
         radius = counted if within is None else min(within.radius, counted)
-        most = max(subproblem.node_limit or enumeration.MOST_ENUMERATED, 2**FEW_VARIABLES)
         return (
             2**ignored * sum(math.comb(counted, flips) for flips in range(min(radius, 20) + 1))
             <= most
@@ -90,8 +89,10 @@ class SubproblemSolver:
         return LocalSearch(self._costs, self._searches or stream(0, "local search")).solve
 
 
-def is_black_box(problem: TwoStageBinaryProblem) -> bool:
+def is_black_box(problem: TwoStageBinaryProblem, solver: str) -> bool:
     """Whether a search's subproblems fall to the local search."""
+    if solver != "auto":
+        return False
     return not problem.offers(NeighbourhoodSolver) and problem.variable_count > FEW_VARIABLES
 
 
