@@ -11,12 +11,12 @@ from lbmc.base.statistics import percentile_interval
 from lbmc.base.validation import require_count
 from lbmc.model.capabilities import ExpectedRecourse
 from lbmc.model.costs import Costs
+from lbmc.model.objective import RiskOptions
 from lbmc.model.observed import distribution_fields
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.valuation import Valuation, estimate, simulate
 from lbmc.report.result import Result, value_fields
 from lbmc.report.solutions import decision_of
-from lbmc.risk.measure import Request
 from lbmc.run.frame import require_problem
 from lbmc.search.settings import make_plan
 
@@ -48,7 +48,7 @@ def evaluate(
     require_problem(problem)
     require_count("scenarios", scenarios, 2)
     require_count("seed", seed, 0)
-    request = Request(cvar, cvar_weight, recourse_limit, reliability)
+    request = RiskOptions(cvar, cvar_weight, recourse_limit, reliability)
     costs = Costs(problem)
     x = decision_of(problem, solution)
     count = scenarios or make_plan(problem).evaluation_scenarios
@@ -89,7 +89,11 @@ def evaluate(
 
 
 def _under_a_measure(
-    problem: TwoStageBinaryProblem, request: Request, x: Decision, scenarios: int | None, seed: int
+    problem: TwoStageBinaryProblem,
+    request: RiskOptions,
+    x: Decision,
+    scenarios: int | None,
+    seed: int,
 ) -> tuple[Floats, Valuation, dict[str, Any]]:
     """A sample of totals, the measure's value, and the fields that it changes in a result."""
     from lbmc.risk.answer import appraise, with_a_test

@@ -14,12 +14,12 @@ from lbmc.base.validation import require_choice
 from lbmc.errors import InputError, PluginError
 from lbmc.model.capabilities import ExpectedRecourse
 from lbmc.model.costs import INADMISSIBLE, Costs
+from lbmc.model.objective import RiskOptions
 from lbmc.model.observed import distribution_fields
 from lbmc.model.problem import TwoStageBinaryProblem, underlying
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, relative_gap
 from lbmc.model.valuation import Valuation
 from lbmc.report.result import Result, value_fields
-from lbmc.risk.measure import Request
 from lbmc.run.frame import open_run, require_problem
 from lbmc.run.progress import ProgressCallback
 from lbmc.search.final_choice import final_choice
@@ -80,7 +80,7 @@ def solve(
         raise InputError("gap needs the exact method: no other proves a bound as it goes")
     if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
         raise InputError(f"gap must be a fraction from 0 to below 1 (0.01 is 1%), not {gap!r}")
-    if request := Request(cvar, cvar_weight, recourse_limit, reliability):
+    if request := RiskOptions(cvar, cvar_weight, recourse_limit, reliability):
         from lbmc.risk.viewing import view_of
 
         request.require_effect()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lbmc.base import sightings
+from lbmc.base import incumbents
 from lbmc.base.arrays import Floats, ones_of
 from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.linear.batch import Batch
@@ -22,7 +22,7 @@ from lbmc.model.subproblem import (
     region_constraints,
     relative_gap,
 )
-from lbmc.solvers.branch_and_cut.scale import Objective
+from lbmc.solvers.branch_and_cut.scale import MasterObjective
 from lbmc.solvers.checked.mip import solve_mip
 from lbmc.solvers.checked.program import Program
 
@@ -66,7 +66,7 @@ def solve_extensively(
             start=start,
             gap=region.gap,
             node_limit=region.node_limit,
-            on_point=lambda point: sightings.report(stage.decision_at(point)),
+            on_point=lambda point: incumbents.report(stage.decision_at(point)),
         )
     if solved.doubt is not None or solved.bound == math.inf or solved.cost == -math.inf:
         return None
@@ -76,7 +76,9 @@ def solve_extensively(
             if stage.violation(x) or (value := recourse.total(x, batch)) == math.inf:
                 return None
             best, cost = (x, value) if value < cost else (best, cost)
-    bound = max(solved.bound, Objective(sign * stage.cost, sign * stage.offset, floor).least())
+    bound = max(
+        solved.bound, MasterObjective(sign * stage.cost, sign * stage.offset, floor).least()
+    )
     if cost == math.inf:
         return Outcome(bound=bound)
     if relative_gap(bound, cost) > OPTIMALITY_TOLERANCE:  # a checked value refutes the bound

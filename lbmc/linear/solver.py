@@ -2,7 +2,7 @@
 
 import math
 
-from lbmc.base import doubts, sightings
+from lbmc.base import doubts, incumbents
 from lbmc.base.arrays import decision_from
 from lbmc.base.budget import out_of_time, share, spending
 from lbmc.linear.batch import Batch
@@ -60,7 +60,7 @@ class AlternatingCuts:
         with (
             spending(share(_SHARE_FOR_THE_RELAXATION)),
             doubts.collecting(),
-            sightings.without_costs(),
+            incumbents.without_costs(),
         ):
             outcome = self._search(self._subproblem)
         self._oracle.relaxing = False

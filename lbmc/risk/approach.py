@@ -9,8 +9,8 @@ import numpy as np
 from lbmc.base.arrays import Decision, Scenarios, ones_of
 from lbmc.base.budget import require_time, share, spending, while_time_lasts
 from lbmc.model.costs import Costs
+from lbmc.model.objective import ROUNDING
 from lbmc.model.subproblem import Neighbourhood, Subproblem
-from lbmc.risk.measure import ROUNDING
 from lbmc.risk.race import Pricing, TailRace
 from lbmc.search.settings import Plan
 from lbmc.solvers.choice import FEW_VARIABLES, SubproblemSolver

@@ -17,6 +17,7 @@ from lbmc.base.arrays import Floats, Ints, Scenarios, ones_of
 from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.model.costs import Costs
 from lbmc.model.inequalities import Constraint, Cut
+from lbmc.model.objective import Objective
 from lbmc.model.observed import pick
 from lbmc.model.subproblem import (
     OPTIMALITY_TOLERANCE,
@@ -25,7 +26,6 @@ from lbmc.model.subproblem import (
     admits,
     relative_gap,
 )
-from lbmc.risk.measure import Measure
 from lbmc.risk.seen import Seen
 from lbmc.solvers import enumeration
 from lbmc.solvers.choice import SubproblemSolver
@@ -97,13 +97,13 @@ def _is_closed(cost: float, bound: float, subproblem: Subproblem) -> bool:
     return cost < math.inf and bool(relative_gap(cost, bound) <= wanted)
 
 
-def _tail(measure: Measure, costs: Floats) -> Ints:
+def _tail(measure: Objective, costs: Floats) -> Ints:
     """The places of the worst scenarios: rather one too many, which keeps a bound valid."""
     count = math.ceil((1 - measure.level) * len(costs) - 1e-9)
     return np.argsort(-costs, kind="stable")[: max(count, 1)]
 
 
-def _stressed(measure: Measure, scenarios: Scenarios, tails: list[Ints]) -> Scenarios:
+def _stressed(measure: Objective, scenarios: Scenarios, tails: list[Ints]) -> Scenarios:
     """A batch in which the tails have at most the measure's weight, and all scenarios the rest."""
     if not tails or not measure.weight:
         return scenarios

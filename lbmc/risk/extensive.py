@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lbmc.base import doubts, sightings
+from lbmc.base import doubts, incumbents
 from lbmc.base.arrays import Decision, Floats, ones_of
 from lbmc.base.budget import out_of_time, require_time, share, spending, while_time_lasts
 from lbmc.model.costs import INADMISSIBLE
 from lbmc.model.inequalities import Constraint
+from lbmc.model.objective import Objective
 from lbmc.model.problem import first_stage_of
 from lbmc.model.subproblem import (
     OPTIMALITY_TOLERANCE,
@@ -20,7 +21,6 @@ from lbmc.model.subproblem import (
     relative_gap,
 )
 from lbmc.risk.forms import Form
-from lbmc.risk.measure import Measure
 from lbmc.risk.seen import Seen
 from lbmc.solvers.checked.lp import solve_lp
 from lbmc.solvers.checked.mip import solve_mip
@@ -46,7 +46,7 @@ class Attempt:
 
     def solve(self) -> Outcome:
         # The form's decisions and costs are not the problem's, so nobody may hear of them.
-        with while_time_lasts(), sightings.watched(lambda *_: None):
+        with while_time_lasts(), incumbents.watched(lambda *_: None):
             self._offer(self._region.start)
             if self._view.measure.reliability is None:
                 self._solve_for_cvar()
@@ -132,7 +132,7 @@ class Attempt:
         if not 0 < len(columns) * len(places) <= _MOST_FLOOR_LPS:
             return
         programs = [form.kept_to_the_limit(place, lower, upper) for place in places.tolist()]
-        quantile = Measure(level=1 - form.measure.allowance)
+        quantile = Objective(level=1 - form.measure.allowance)
         for column in columns.tolist():
             needs = np.array([_least(program, column, 1.0) for program in programs])
             if math.isfinite(need := quantile.value_at_risk(needs, form.weights[places])):

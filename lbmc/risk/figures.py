@@ -9,9 +9,9 @@ import numpy as np
 from lbmc.base.arrays import Decision, Floats
 from lbmc.base.statistics import CONFIDENCE, mean_interval, percentile_interval
 from lbmc.model.capabilities import ExpectedRecourse
+from lbmc.model.objective import Objective, mean
 from lbmc.model.valuation import Valuation
 from lbmc.risk.certificate import Test
-from lbmc.risk.measure import Measure, mean
 from lbmc.risk.seen import Seen
 
 _KEYS = ("value", "exact", "low", "high", "scenarios")
@@ -65,7 +65,7 @@ class Appraisal:
             return measure.admits(measure.failure(self.costs, self._weights))
         return self._test.certifies(measure.reliability)
 
-    def valuation(self, measure: Measure | None = None) -> Valuation:
+    def valuation(self, measure: Objective | None = None) -> Valuation:
         """The total, by the view's measure or another, whether the decision is reliable or not."""
         measure, paid = measure or self.view.measure, self.view.plain.first_stage(self.x)
         if self.exact:
@@ -108,7 +108,7 @@ class Appraisal:
             "_outcomes": (paid + plain.sign * self.costs, self._weights),
         }
 
-    def _figure(self, measure: Measure) -> dict[str, Any]:
+    def _figure(self, measure: Objective) -> dict[str, Any]:
         valuation = self.valuation(measure)
         cost, half_width = valuation.cost, valuation.half_width
         ends = (None, None) if half_width is None else (cost - half_width, cost + half_width)

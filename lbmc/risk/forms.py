@@ -17,8 +17,8 @@ from lbmc.linear.problem import LinearRecourseProblem
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.second_stage import held_at
 from lbmc.model.inequalities import Constraint
+from lbmc.model.objective import ROUNDING, Objective
 from lbmc.model.subproblem import Distance
-from lbmc.risk.measure import ROUNDING, Measure
 from lbmc.solvers.checked.program import Program
 
 _SAME = 1e-7
@@ -32,7 +32,7 @@ class Form(LinearRecourseProblem):
         first: LinearProgram,
         seconds: Sequence[LinearProgram],
         weights: Floats,
-        measure: Measure,
+        measure: Objective,
         distance: Distance,
     ) -> None:
         self.size, self.measure, self.weights = len(first.cost), measure, weights

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from lbmc.base.arrays import Ones, Scenarios, decision_from, ones_of
 from lbmc.base.budget import require_time, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
+from lbmc.model.objective import ROUNDING
 from lbmc.model.valuation import count_that_fits, simulate_recourse
 from lbmc.risk.certificate import MOST_GROWTH, Test, error_of, run_tests, scenarios_to_certify
-from lbmc.risk.measure import ROUNDING
 from lbmc.risk.view import AtRisk
 from lbmc.run.checkpoint import Kind
 from lbmc.search.findings import Findings

@@ -17,13 +17,13 @@ from lbmc.linear.stages import as_program
 from lbmc.model.capabilities import QuickProof
 from lbmc.model.costs import INADMISSIBLE
 from lbmc.model.inequalities import Constraint, Cut
+from lbmc.model.objective import ROUNDING, Objective
 from lbmc.model.problem import is_mixed
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem
 from lbmc.risk import proposals
 from lbmc.risk.certificate import error_of
 from lbmc.risk.extensive import Attempt
 from lbmc.risk.forms import Form
-from lbmc.risk.measure import ROUNDING, Measure
 from lbmc.risk.view import AtRisk
 from lbmc.search.settings import Plan
 from lbmc.solvers.branch_and_cut.solver import BranchAndCut
@@ -39,7 +39,7 @@ _BISECTIONS = 6
 class LinearAtRisk(AtRisk):
     has_a_quick_oracle = False
 
-    def __init__(self, problem: LinearRecourseProblem, measure: Measure) -> None:
+    def __init__(self, problem: LinearRecourseProblem, measure: Objective) -> None:
         super().__init__(problem, replace(measure, tolerance=OPTIMALITY_TOLERANCE))
 
     @cached_property
@@ -180,7 +180,7 @@ class LinearAtRisk(AtRisk):
 
 
 def _reliability_cuts(
-    measure: Measure, relaxed: Relaxed, weights: Floats, x: Floats
+    measure: Objective, relaxed: Relaxed, weights: Floats, x: Floats
 ) -> Iterator[Constraint]:
     """Of scenarios too likely to fail together, one must have its tangent brought to the limit."""
     excess = (relaxed.constants + relaxed.slopes @ x - measure.ceiling) * (1 - 1e-9)

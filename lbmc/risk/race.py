@@ -11,8 +11,8 @@ import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.model.costs import Costs
+from lbmc.model.objective import ROUNDING, mean
 from lbmc.model.problem import first_stage_of
-from lbmc.risk.measure import ROUNDING, mean
 from lbmc.risk.seen import Seen
 from lbmc.solvers.local_search.race import (
     ERRORS_TO_DROP,

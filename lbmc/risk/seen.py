@@ -4,14 +4,14 @@ from typing import Any, Protocol
 
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.model.costs import Costs
-from lbmc.risk.measure import Measure
+from lbmc.model.objective import Objective
 
 
 class Seen(Protocol):
     """See `view.AtRisk`."""
 
     problem: Any
-    measure: Measure
+    measure: Objective
 
     @property
     def plain(self) -> Costs: ...

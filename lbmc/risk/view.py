@@ -20,12 +20,12 @@ from lbmc.model import capabilities as can
 from lbmc.model.costs import Costs
 from lbmc.model.first_stage import FirstStage
 from lbmc.model.inequalities import Constraint, Cut
+from lbmc.model.objective import Objective
 from lbmc.model.observed import observations_of
 from lbmc.model.problem import Detail, TwoStageBinaryProblem, View, first_stage_of, is_mixed
 from lbmc.model.subproblem import Distance, Outcome, Subproblem
 from lbmc.model.valuation import simulate_recourse
 from lbmc.risk import approach, bounds, proposals
-from lbmc.risk.measure import Measure
 from lbmc.risk.race import Pricing
 from lbmc.search.settings import Plan
 from lbmc.solvers.choice import FEW_VARIABLES
@@ -69,7 +69,7 @@ class AtRisk(View):
 
     has_a_quick_oracle = True
 
-    def __init__(self, problem: TwoStageBinaryProblem, measure: Measure) -> None:
+    def __init__(self, problem: TwoStageBinaryProblem, measure: Objective) -> None:
         self.problem = problem
         self.measure = measure
         is_thin = measure.reliability is None and measure.tail < _USUAL_TAIL

@@ -2,13 +2,13 @@
 
 from lbmc.errors import InputError
 from lbmc.linear.problem import LinearRecourseProblem
+from lbmc.model.objective import ROUNDING, RiskOptions
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.risk.linear import LinearAtRisk
-from lbmc.risk.measure import ROUNDING, Request
 from lbmc.risk.view import THINNEST_TAIL, AtRisk
 
 
-def view_of(problem: TwoStageBinaryProblem, request: Request) -> AtRisk:
+def view_of(problem: TwoStageBinaryProblem, request: RiskOptions) -> AtRisk:
     measure = request.measure(-1.0 if problem.maximize else 1.0)
     if isinstance(problem, LinearRecourseProblem):
         view: AtRisk = LinearAtRisk(problem, measure)

@@ -15,10 +15,10 @@ from lbmc.base.validation import require_count
 from lbmc.errors import InputError, InputWarning
 from lbmc.model.capabilities import ExpectedRecourse, MeanScenario
 from lbmc.model.costs import Costs
+from lbmc.model.objective import RiskOptions
 from lbmc.model.problem import TwoStageBinaryProblem, View, capability, underlying
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Subproblem, relative_gap
 from lbmc.report.solutions import decision_of
-from lbmc.risk.measure import Request
 from lbmc.run.frame import Run, open_run, require_problem
 from lbmc.run.progress import ProgressCallback
 from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS, has_only_a_floor
@@ -105,7 +105,7 @@ def estimate_gap(
         held_out=held_out,
     )
     options.require_capabilities(problem)
-    if request := Request(cvar, cvar_weight, recourse_limit, reliability):
+    if request := RiskOptions(cvar, cvar_weight, recourse_limit, reliability):
         from lbmc.risk.viewing import view_of
 
         request.require_effect()

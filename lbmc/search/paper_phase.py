@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from lbmc.base import sightings
+from lbmc.base import incumbents
 from lbmc.base.arrays import Decision, Ones, Scenarios, ones_of
 from lbmc.base.budget import active_budget, out_of_time, spending
 from lbmc.base.seeds import stream
@@ -33,7 +33,7 @@ class PaperPhase:
         self._first_seen: dict[Ones, float] = {}
 
     def run(self) -> None:
-        with sightings.watched(self._see):
+        with incumbents.watched(self._see):
             self._run()
 
     def _see(self, x: Decision, cost: float | None) -> None:
@@ -48,7 +48,7 @@ class PaperPhase:
         task, start = self._task, self._task.best if self._task.revisits else None
         if start is None:
             first, perturbed = task.index == 0, task.perturbed
-            with sightings.without_costs():  # it may come from other scenarios
+            with incumbents.without_costs():  # it may come from other scenarios
                 start = find_start(
                     self._costs, self._plan, task.explored, self._rng, first, perturbed
                 )

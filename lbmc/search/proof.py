@@ -4,7 +4,7 @@ import math
 import warnings
 from dataclasses import replace
 
-from lbmc.base import sightings, signals
+from lbmc.base import incumbents, signals
 from lbmc.base.arrays import decision_from
 from lbmc.base.budget import share, spending
 from lbmc.base.seeds import stream
@@ -44,7 +44,7 @@ def prove(findings: Findings, gap: float) -> None:
     best = ranking.leader()
     start = None if best is None else decision_from(best.ones, problem.variable_count)
     findings.report("proving")
-    with sightings.watched(lambda x, cost: findings.see(x, cost if sample is None else None)):
+    with incumbents.watched(lambda x, cost: findings.see(x, cost if sample is None else None)):
         outcome = solve_once(run, solver, Subproblem(scenarios=sample, start=start, gap=gap))
 
     bound = outcome.bound if outcome.bound is not None and math.isfinite(outcome.bound) else None

@@ -6,21 +6,21 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from lbmc.model.objective import Objective
 from lbmc.risk import certificate
-from lbmc.risk.measure import Measure
 from lbmc.saa.risk_batch import failures_to_allow
 
 
 def test_an_atom_at_the_quantile_counts_only_in_part():
     costs, chances = np.array([10.0, 0.0, 100.0]), np.array([0.1, 0.88, 0.02])
-    measure = Measure(level=0.95, weight=1.0)
+    measure = Objective(level=0.95, weight=1.0)
     assert measure.value_at_risk(costs, chances) == 10
     assert measure.value(costs, chances) == pytest.approx((0.02 * 100 + 0.03 * 10) / 0.05)
 
 
 @pytest.mark.parametrize("chances", [None, np.full(10, 0.1)])
 def test_a_share_that_is_met_exactly_is_met(chances):
-    measure = Measure(level=0.8, weight=1.0, limit=7.0, reliability=0.8)
+    measure = Objective(level=0.8, weight=1.0, limit=7.0, reliability=0.8)
     assert measure.value_at_risk(np.arange(10.0), chances) == 7
     assert measure.worth(np.arange(10.0), chances) == pytest.approx(8.5)
 
@@ -31,7 +31,7 @@ def test_values_are_the_definitions_and_stress_bounds_every_other_decision(oracl
         costs, other = rng.integers(-5, 5, (2, 7)).astype(float)
         chances, level, weight = rng.dirichlet(np.ones(7)), rng.random(), rng.random()
         measure, options = (
-            Measure(level=level, weight=weight),
+            Objective(level=level, weight=weight),
             {"cvar": level, "cvar_weight": weight},
         )
         value, stress = oracles.measured(costs, chances, options, 1), measure.stress(costs, chances)
@@ -56,5 +56,5 @@ def test_a_batch_allows_the_fewest_failures_that_keep_the_optimum_in():
 
 
 def test_infinite_recourse_stays_infeasible_however_unlikely():
-    measure = Measure(reliability=0.5)
+    measure = Objective(reliability=0.5)
     assert measure.worth(np.array([0.0, math.inf]), np.array([1.0, 0.0])) == math.inf

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import lbmc
+from lbmc.model.objective import RiskOptions
 from lbmc.model.subproblem import Subproblem
 from lbmc.risk import bounds
-from lbmc.risk.measure import Request
 from lbmc.risk.viewing import view_of
 from lbmc.solvers.choice import SubproblemSolver
 from toys import BoundedKnapsack, ExactKnapsack, Knapsack, feasible_decisions
@@ -129,7 +129,7 @@ def test_an_unreliable_candidate_gets_no_gap():
 def test_a_solver_of_means_bounds_the_measure(oracles, weight):
     problem, options = BoundedKnapsack(5, seed=4), {"cvar": 0.83, "cvar_weight": weight}
     view, sample = (
-        view_of(problem, Request(**options)),
+        view_of(problem, RiskOptions(**options)),
         problem.sample(np.random.default_rng(0), 40),
     )
     valued = [

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lbmc.base import sightings
+from lbmc.base import incumbents
 from lbmc.base.arrays import Decision, Ints, decision_from, ones_of
 from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
@@ -104,7 +104,7 @@ class Searcher:
                 if self._admits(region, y):
                     found.append(y)
                     total = cost + recourse.sign * recourse.stage.offset
-                    sightings.report(y, total if is_exact else None)
+                    incumbents.report(y, total if is_exact else None)
             if not found or len(part) == len(self._batch):
                 return found, annealer.visits
             # Scenarios that the walk has not seen, and that its best fails in, join it.

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lbmc.base import sightings
+from lbmc.base import incumbents
 from lbmc.base.arrays import Decision, Floats
 from lbmc.base.budget import while_time_lasts
 from lbmc.linear.batch import Batch
@@ -139,7 +139,7 @@ class LShaped:
         cost = float(first.cost @ point) + first.offset + self._batch.mean(relaxed.values.costs)
         if is_whole and cost < self._cost and self._is_feasible(x):
             self._best, self._cost = x, cost
-            sightings.report(x, cost)
+            incumbents.report(x, cost)
         return cost, has_learnt
 
 

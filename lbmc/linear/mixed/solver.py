@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.base import doubts, sightings
+from lbmc.base import doubts, incumbents
 from lbmc.base.arrays import Decision, Floats, ones_of
 from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.errors import InputError, InputWarning
@@ -167,7 +167,7 @@ class MixedSolver:
         point = np.zeros(self._size) if start is None else start.astype(float)
         if not self._integers:
             return method.solve(point), method.is_spent
-        with sightings.without_costs():
+        with incumbents.without_costs():
             return method.solve(point), method.is_spent
 
     def _by_extensive_form(self, region: Subproblem, best: Decision | None) -> Outcome:
@@ -205,7 +205,7 @@ class MixedSolver:
 
     def _sight(self, x: Decision) -> None:
         if self._is_feasible(x):
-            sightings.report(x)
+            incumbents.report(x)
 
     def _disagreement(self, region: Subproblem) -> Outcome:
         advice = self._whole(region).advice()
@@ -233,7 +233,7 @@ class MixedSolver:
             return Outcome()
         if (cost := self._recourse.total(x, self._batch)) == math.inf:
             return Outcome()
-        sightings.report(x, cost)
+        incumbents.report(x, cost)
         return Outcome(decision=x, objective=cost)
 
     def _judged(self, outcome: Outcome, region: Subproblem) -> Outcome:

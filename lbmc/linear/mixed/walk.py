@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
-from lbmc.base import sightings
+from lbmc.base import incumbents
 from lbmc.base.arrays import Decision, Floats, Ints
 from lbmc.base.budget import share, spending, while_time_lasts
 from lbmc.linear.mixed.completion import Completer, Completion
@@ -146,7 +146,7 @@ class Walk:
             return False
         self._found = sorted([*self._found, found], key=lambda one: one.cost)[:_MOST_MOVES]
         if found is self._found[0]:
-            sightings.report(x)
+            incumbents.report(x)
         return found is self._found[0]
 
     def _merge(self, most: int) -> None:

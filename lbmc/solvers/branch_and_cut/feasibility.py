@@ -12,7 +12,7 @@ from lbmc.model.subproblem import Outcome, Subproblem, admits
 from lbmc.solvers.branch_and_cut.master import Master
 from lbmc.solvers.branch_and_cut.pool import Pool, is_violated
 from lbmc.solvers.branch_and_cut.rows import Columns
-from lbmc.solvers.branch_and_cut.scale import Objective
+from lbmc.solvers.branch_and_cut.scale import MasterObjective
 from lbmc.solvers.branch_and_cut.separator import Separator
 
 FRACTIONAL_TOLERANCE = 1e-4
@@ -81,5 +81,5 @@ def cheapest_with_lazy_constraints(
     problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem
 ) -> Outcome:
     feasibility = Feasibility(problem)
-    master = Master(feasibility.stage, feasibility.columns, region, Objective(cost))
+    master = Master(feasibility.stage, feasibility.columns, region, MasterObjective(cost))
     return master.solve(_FirstStageOnly(feasibility, cost, region))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lbmc.base import doubts, sightings
+from lbmc.base import doubts, incumbents
 from lbmc.base.arrays import Decision, Floats, Ones, decision_from, ones_of
 from lbmc.errors import PluginError
 from lbmc.model.capabilities import Twins
@@ -16,7 +16,7 @@ from lbmc.solvers.branch_and_cut.oracle import Appraisal, Oracle
 from lbmc.solvers.branch_and_cut.pool import TOLERANCE, Pool, is_violated
 from lbmc.solvers.branch_and_cut.resolving import ResolvingMaster
 from lbmc.solvers.branch_and_cut.rows import Columns
-from lbmc.solvers.branch_and_cut.scale import Objective
+from lbmc.solvers.branch_and_cut.scale import MasterObjective
 from lbmc.solvers.branch_and_cut.separator import Separator
 from lbmc.solvers.checked.evidence import ROUNDING
 
@@ -82,7 +82,7 @@ class LShaped(Separator):
         if self._known.floor == math.inf:
             return Outcome(complete=True)
         stage, sign = self._feasibility.stage, self._costs.sign
-        objective = Objective(sign * stage.cost, sign * stage.offset, self._known.floor)
+        objective = MasterObjective(sign * stage.cost, sign * stage.offset, self._known.floor)
         return self._vouched(master(stage, self._columns, self._subproblem, objective).solve(self))
 
     def _vouched(self, outcome: Outcome) -> Outcome:
@@ -165,7 +165,7 @@ class LShaped(Separator):
             values.append(value := known.appraise(twin, cutoff))
             if value <= cutoff:
                 self.offer(twin, first_stage + value, max(value, known.floor))
-                sightings.report(twin, first_stage + value)
+                incumbents.report(twin, first_stage + value)
         whole = self._costs.problem.offers(Twins)
         least = min(values)
         rows = [columns.optimality_cut(x, least, known.floor, with_twins=whole)]

@@ -22,7 +22,7 @@ from lbmc.model.subproblem import (
 from lbmc.solvers.branch_and_cut.checked_master import CheckedMaster
 from lbmc.solvers.branch_and_cut.handler import BadScale, Handler, sides, terms
 from lbmc.solvers.branch_and_cut.rows import Columns
-from lbmc.solvers.branch_and_cut.scale import Objective, Scale, is_tame
+from lbmc.solvers.branch_and_cut.scale import MasterObjective, Scale, is_tame
 from lbmc.solvers.branch_and_cut.separator import Separator
 from lbmc.solvers.checked.program import Program, extremes
 
@@ -46,7 +46,11 @@ class Master:
     """Minimises the objective over a subproblem's region: on SCIP, if that can be trusted."""
 
     def __init__(
-        self, stage: FirstStage, columns: Columns, subproblem: Subproblem, objective: Objective
+        self,
+        stage: FirstStage,
+        columns: Columns,
+        subproblem: Subproblem,
+        objective: MasterObjective,
     ) -> None:
         self._stage, self._columns = stage, columns
         self._subproblem, self._objective = subproblem, objective
@@ -145,7 +149,7 @@ class Master:
             self._bound = max(self._bound, tree.bound + program.offset)
 
 
-def bare_program(stage: FirstStage, columns: Columns, objective: Objective) -> Program:
+def bare_program(stage: FirstStage, columns: Columns, objective: MasterObjective) -> Program:
     """The master's columns, with no rows."""
     return Program(
         cost=np.append(objective.cost, (0.0, 1.0)),

@@ -17,7 +17,7 @@ from lbmc.model.inequalities import Constraint
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
 from lbmc.solvers.branch_and_cut.master import bare_program, outcome_of, scaled_rows
 from lbmc.solvers.branch_and_cut.rows import Columns
-from lbmc.solvers.branch_and_cut.scale import Objective, Scale
+from lbmc.solvers.branch_and_cut.scale import MasterObjective, Scale
 from lbmc.solvers.branch_and_cut.separator import Separator
 from lbmc.solvers.highs import Status, add_row, run_lp, run_mip, set_options
 
@@ -29,7 +29,11 @@ _WITH_A_BOUND = (Status.kOptimal, Status.kSolutionLimit, Status.kInterrupt, Stat
 
 class ResolvingMaster:
     def __init__(
-        self, stage: FirstStage, columns: Columns, subproblem: Subproblem, objective: Objective
+        self,
+        stage: FirstStage,
+        columns: Columns,
+        subproblem: Subproblem,
+        objective: MasterObjective,
     ) -> None:
         self._stage, self._columns = stage, columns
         self._subproblem, self._objective = subproblem, objective

@@ -23,7 +23,7 @@ _OUTGROWN = 100.0
 
 
 @dataclass(frozen=True, eq=False)
-class Objective:
+class MasterObjective:
     """`cost @ x + offset + θ`, where θ ≥ `floor`."""
 
     cost: Floats
@@ -44,7 +44,7 @@ def is_tame(least: float, most: float) -> bool:
 class Scale:
     """The solver sees costs in a `unit` that suits the incumbent, and θ less a `shift`."""
 
-    def __init__(self, objective: Objective, columns: Columns, separator: Separator) -> None:
+    def __init__(self, objective: MasterObjective, columns: Columns, separator: Separator) -> None:
         self._objective, self._columns, self._separator = objective, columns, separator
         sizes = np.abs(objective.cost)
         self._least_cost, self._most_cost = extremes(sizes)[0], float(sizes.max())
@@ -52,7 +52,7 @@ class Scale:
         self._all_costs = float(sizes.sum())
         self.shift, self.size = self._suited()
         self.unit = 1.0 if 1 <= self.size <= 1e5 else float(power_of_two(self.size / 1e3))
-        self.objective = Objective(
+        self.objective = MasterObjective(
             objective.cost / self.unit,
             (objective.offset + self.shift) / self.unit,
             (objective.floor - self.shift) / self.unit,

@@ -1,4 +1,4 @@
-"""How a solver tells of a better decision as it finds it, long before it returns."""
+"""The incumbent callback: a solver tells of each better decision, long before it returns."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

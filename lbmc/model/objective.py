@@ -19,7 +19,7 @@ ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, kw_only=True)
-class Measure:
+class Objective:
     """(1 − `weight`) × mean + `weight` × CVaR at `level`, if the decision is reliable.
 
     It is, if its recourse exceeds `limit` with probability at most `allowance`; None allows all.
@@ -119,7 +119,7 @@ def mean(values: Floats, weights: Floats | None) -> float:
 
 
 @dataclass(frozen=True)
-class Request:
+class RiskOptions:
     """The four options as the caller gave them, checked. The limit is in the problem's sense."""
 
     cvar: float | None = None
@@ -145,9 +145,9 @@ class Request:
         if self.recourse_limit is not None and self.reliability is None:
             raise InputError("recourse_limit needs reliability, the chance of keeping to it")
 
-    def measure(self, sign: float) -> Measure:
+    def measure(self, sign: float) -> Objective:
         weight = 1.0 if self.cvar_weight is None else self.cvar_weight
-        return Measure(
+        return Objective(
             level=USUAL_LEVEL if self.cvar is None else self.cvar,
             weight=0.0 if self.cvar is None else weight,
             limit=sign * (self.recourse_limit or 0.0) + 0.0,
