@@ -15,6 +15,7 @@ from lbmc.cli.problem_options import options_of
 
 ROOT = Path(__file__).parents[2]
 PINNED = Path(__file__).with_name("public_api.txt")
+RELEASED = Path(__file__).with_name("released_api.txt")
 PACKAGES = ("lbmc", "lbmc_svrpsd", "lbmc_vrpsd", "lbmc_smps", "lbmc_mpisppy")
 
 
@@ -106,6 +107,22 @@ def exported():
 
 def test_the_public_surface_is_the_pinned_one():
     assert surface() == PINNED.read_text(encoding="utf-8").splitlines()
+
+
+def test_all_that_was_released_is_still_there():
+    def parts(line):
+        name, _, rest = line.partition("(")
+        return name, ast.parse(f"def _({rest or ')'}: ...".replace("<factory>", "...")).body[0].args
+
+    def keywords(arguments):
+        defaults = (default and ast.dump(default) for default in arguments.kw_defaults)
+        return dict(zip((a.arg for a in arguments.kwonlyargs), defaults, strict=True))
+
+    now = dict(map(parts, PINNED.read_text(encoding="utf-8").splitlines()))
+    for name, old in map(parts, RELEASED.read_text(encoding="utf-8").splitlines()):
+        assert [a.arg for a in now[name].args] == [a.arg for a in old.args], name
+        assert keywords(old).items() <= keywords(now[name]).items(), name
+        assert all(keywords(now[name])[new] for new in keywords(now[name]) - keywords(old).keys())
 
 
 def test_every_public_name_is_documented():

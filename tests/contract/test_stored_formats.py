@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import lbmc
+from contract.released_runs import RUNS
 from toys import Knapsack
 
 STORED = Path(__file__).with_name("stored") / "version-1"
@@ -90,3 +91,15 @@ def test_a_mixed_result_and_its_checkpoint_keep_their_values(tmp_path, monkeypat
     assert resumed.status == "optimal"
     assert read.solution == resumed.solution == stored["solution"]
     assert read.objective == pytest.approx(stored["objective"])
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_released_run_resumes_with_its_decision_bounds_and_batches(name, tmp_path, monkeypatch):
+    folder = STORED.with_name("version-1-runs")
+    stored = json.loads((folder / f"{name}.json").read_text())
+    checkpoint = shutil.copy(folder / f"{name}.checkpoint", tmp_path)
+    monkeypatch.setattr("lbmc.search.rounds.run_phase", lambda *_: 1 / 0)
+    monkeypatch.setattr("lbmc.saa.rounds.solve_batch", lambda *_: 1 / 0)
+    resumed = RUNS[name](folder, checkpoint=checkpoint, workers=1).to_dict()
+    for key in {"solution", "status", "lower_bound", "descents", "batches"} & set(stored):
+        assert resumed[key] == stored[key], key
