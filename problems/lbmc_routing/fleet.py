@@ -36,3 +36,6 @@ class Fleet:
     def routes_for(self, load: float) -> int:
         """The fewest routes that can carry this mean load."""
         return max(math.ceil(load / self.max_load / (1 + TOLERANCE)), 1)
+
+
+ONE_VEHICLE = Fleet(fewest=1, most=1)

@@ -19,7 +19,6 @@ from lbmc_routing.report.picture import draw_route
 from lbmc_routing.report.profile import route_profile
 from lbmc_svrpsd import encoding
 from lbmc_svrpsd.existence import refuse_bottlenecks
-from lbmc_svrpsd.first_stage import first_stage_model
 from lbmc_svrpsd.solvers.mixin import RouteSolvers
 
 
@@ -38,6 +37,8 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
     # The four parts; `sample` is inherited
 
     def first_stage_model(self) -> Any:
+        from lbmc_svrpsd.models import first_stage_model
+
         return first_stage_model(self.instance)
 
     def recourse(self, x: Decision, scenarios: Floats) -> Floats:
@@ -98,7 +99,7 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
 
     def scenario_model(self, scenario: Floats) -> tuple[Any, Any]:
         """Both stages on one day as a Pyomo model, and its first-stage variables."""
-        from lbmc_svrpsd.scenario_model import scenario_model
+        from lbmc_svrpsd.models import scenario_model
 
         return scenario_model(self.instance, scenario)
 

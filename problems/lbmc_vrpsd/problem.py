@@ -15,7 +15,6 @@ from lbmc_routing.arrays import Floats
 from lbmc_routing.days import DemandDays
 from lbmc_routing.demands import HistoryDemands
 from lbmc_vrpsd import encoding
-from lbmc_vrpsd.first_stage import first_stage_model
 from lbmc_vrpsd.inputs import FleetInputs
 from lbmc_vrpsd.report import solutions
 from lbmc_vrpsd.report.details import plan_details
@@ -33,6 +32,8 @@ class VRPSD(FleetInputs, DemandDays, FleetSolvers, TwoStageBinaryProblem):
     # The four parts; `sample` is inherited
 
     def first_stage_model(self) -> Any:
+        from lbmc_vrpsd.models import first_stage_model
+
         return first_stage_model(self.instance, self.fleet)
 
     def recourse(self, x: Decision, scenarios: Floats) -> Floats:
@@ -69,6 +70,9 @@ class VRPSD(FleetInputs, DemandDays, FleetSolvers, TwoStageBinaryProblem):
     def offers(self, capability: type) -> bool:
         if capability is capabilities.ExpectedRecourse:
             return recourse.has_exact_recourse(self.instance)
+        if capability is capabilities.ScenarioModel:
+            # Thresholds, expected lengths and service levels are no functions of one day.
+            return self.instance.policy == "detour" and not self.fleet.has_limits
         if capability is capabilities.ObservedScenarios:
             return isinstance(self.instance.demands, HistoryDemands)
         return super().offers(capability)
@@ -76,6 +80,12 @@ class VRPSD(FleetInputs, DemandDays, FleetSolvers, TwoStageBinaryProblem):
     def expected_recourse(self, x: Decision) -> float:
         """The expected distance driven beyond the planned routes."""
         return sum(map(self._judge.recourse, self._plan(x)))
+
+    def scenario_model(self, scenario: Floats) -> tuple[Any, Any]:
+        """Both stages on one day as a Pyomo model, and its first-stage variables."""
+        from lbmc_vrpsd.models import scenario_model
+
+        return scenario_model(self.instance, self.fleet, scenario)
 
     def fingerprint(self) -> str:
         """A digest of all that a cost or a limit depends on."""

@@ -17,7 +17,7 @@ from lbmc_routing.instance import Instance
 from lbmc_routing.judge import Judge
 from lbmc_routing.l_shaped.bounds import Bounds
 from lbmc_vrpsd.encoding import decision_of, plan_of
-from lbmc_vrpsd.first_stage import lazy_constraints
+from lbmc_vrpsd.lazy import lazy_constraints
 from lbmc_vrpsd.search.effort import search_defaults
 
 if TYPE_CHECKING:

@@ -1,80 +1,56 @@
-"""One day of the detour policy as a compact MIP: no lazy constraints, O(n²) variables a trip.
+"""The parts of the Pyomo models: arcs, and one day of detours as a compact MIP.
 
-Each arc carries the demand delivered so far, and the number of return trips that this amount
-takes. A customer pays for the trips that its own demand adds.
+For the day, each arc carries the demand that its route has delivered so far, and the number of
+return trips that this amount takes. A customer pays for the trips that its own demand adds.
 """
 
 import math
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import Any, TypeAlias
 
 import numpy as np
+import pyomo.environ as pyo
 
 from lbmc_routing.arrays import Floats
 from lbmc_routing.demands import return_trips
+from lbmc_routing.fleet import TOLERANCE, Fleet
 from lbmc_routing.instance import Instance
-from lbmc_svrpsd.first_stage import road_variables, travel_of
 
 Ranges: TypeAlias = dict[int, tuple[float, float]]
 """For each number of return trips, the least and the most demand that takes so many."""
 
 _MOST_SUBSET_SUMS = 2**15
+"""Beyond so many, a day's totals lie so dense that a tie with the capacity is no concern."""
 
 
-def scenario_model(instance: Instance, demands: Floats) -> tuple[Any, list[Any]]:
-    """The model, and its shared variables: any edges, then the arcs and the places."""
-    import pyomo.environ as pyo
-
-    model = pyo.ConcreteModel(name="svrpsd day")
-    _add_route(model, instance)
-    edges = _add_edges(model, instance) if instance.is_symmetric else []
-    cost = travel_of(instance, model.arc)
-    ranges = _total_ranges(np.asarray(demands, dtype=float)[1:], instance.capacity)
-    if max(ranges) > 0:
-        cost += _add_return_trips(model, instance, demands, ranges)
-    model.cost = pyo.Objective(expr=cost)
-    return model, [*edges, *model.arc.values(), *model.place.values()]
+def road_variables(instance: Instance, *, directed: bool) -> Any:
+    """A binary variable for each edge or arc, which stays zero where there is no road."""
+    pairs = list((permutations if directed else combinations)(range(instance.size), 2))
+    if instance.has_all_roads:
+        return pyo.Var(pairs, domain=pyo.Binary)
+    return pyo.Var(
+        pairs,
+        domain=pyo.Binary,
+        bounds=lambda _, i, j: (0, int(math.isfinite(instance.distances[i, j]))),
+    )
 
 
-def _add_route(model: Any, instance: Instance) -> None:
-    import pyomo.environ as pyo
-
-    size, customers = instance.size, range(1, instance.size)
-    model.arc = arc = road_variables(instance, directed=True)
-    model.place = place = pyo.Var(customers, bounds=(1, size - 1))
-    model.route = rows = pyo.ConstraintList()
-    for i in range(size):
-        rows.add(sum(arc[i, j] for j in range(size) if j != i) == 1)
-        rows.add(sum(arc[j, i] for j in range(size) if j != i) == 1)
-    # Miller, Tucker and Zemlin's constraints against subtours, lifted by Desrochers and Laporte.
-    for i, j in permutations(customers, 2):
-        rows.add(place[i] - place[j] + (size - 1) * arc[i, j] + (size - 3) * arc[j, i] <= size - 2)
+def travel_of(instance: Instance, variables: Any) -> Any:
+    lengths = ((float(instance.distances[pair]), used) for pair, used in variables.items())
+    return sum(length * used for length, used in lengths if length < math.inf)
 
 
-def _add_edges(model: Any, instance: Instance) -> list[Any]:
-    """Tie the variables of an undirected decision to the arcs, and return them."""
-    import pyomo.environ as pyo
-
-    size, arc = instance.size, model.arc
-    model.edge = road_variables(instance, directed=False)
-    model.backwards = pyo.Var(domain=pyo.Binary)
-    model.undirected = rows = pyo.ConstraintList()
-    uses = 2 if size == 2 else 1  # a lone customer's edge is driven there and back
-    for i, j in model.edge:
-        rows.add(arc[i, j] + arc[j, i] == uses * model.edge[i, j])
-    first_minus_last = sum(j * (arc[0, j] - arc[j, 0]) for j in range(1, size))
-    rows.add(first_minus_last <= size * model.backwards)
-    rows.add(first_minus_last >= 1 - size * (1 - model.backwards))
-    return [*model.edge.values(), model.backwards]
-
-
-def _add_return_trips(model: Any, instance: Instance, demands: Floats, ranges: Ranges) -> Any:
-    """Add the second stage, and return its cost."""
-    import pyomo.environ as pyo
-
+def add_return_trips(model: Any, instance: Instance, fleet: Fleet, demands: Floats) -> Any:
+    """Add a day's second stage to a model whose `arc` variables form routes; return its cost."""
+    demands = np.asarray(demands, dtype=float)
+    most = _largest_load(instance.demands.mean[1:], demands[1:], fleet.max_load)
+    ranges = _total_ranges(demands[1:], instance.capacity)
+    ranges = {trips: span for trips, span in ranges.items() if span[0] <= most}
+    if max(ranges) == 0:
+        return 0.0
     nodes, customers = range(instance.size), range(1, instance.size)
     legs = [(i, j) for i, j in model.arc if i != 0]
-    spans = {leg: _ranges_on_leg(leg, demands, ranges) for leg in legs}
+    spans = {leg: _ranges_on_leg(leg, demands, ranges, fleet.most == 1) for leg in legs}
     model.delivered = delivered = pyo.Var(legs)
     model.after = after = pyo.Var([(*leg, n) for leg in legs for n in spans[leg]], bounds=(0, 1))
     model.trips = pyo.Var(customers, list(ranges), domain=pyo.Binary)
@@ -102,11 +78,21 @@ def _add_return_trips(model: Any, instance: Instance, demands: Floats, ranges: R
     return cost
 
 
-def _ranges_on_leg(leg: tuple[int, int], demands: Floats, ranges: Ranges) -> Ranges:
+def _largest_load(mean: Floats, demands: Floats, max_load: float) -> float:
+    """No route within the limit on its mean load delivers more: a fractional knapsack."""
+    wanted = np.maximum(demands, 0.0)
+    order = np.flatnonzero(mean > 0)
+    order = order[np.argsort(-wanted[order] / mean[order])]
+    means, loads = np.r_[0, np.cumsum(mean[order])], np.r_[0, np.cumsum(wanted[order])]
+    most = np.interp(max_load * (1 + TOLERANCE), means, loads) + wanted[mean <= 0].sum()
+    return float(most) * (1 + TOLERANCE)
+
+
+def _ranges_on_leg(leg: tuple[int, int], demands: Floats, ranges: Ranges, alone: bool) -> Ranges:
     """The ranges that remain once the leg's first customer is served and its second is not."""
     others = np.delete(demands, [0, *leg])
     least, most = np.minimum(others, 0).sum(), np.maximum(others, 0).sum()
-    if leg[1] == 0:
+    if leg[1] == 0 and alone:  # the only route ends here
         least = most = others.sum()
     least, most = float(least + demands[leg[0]]), float(most + demands[leg[0]])
     rounding = 1e-11 * float(np.abs(demands).sum())
@@ -128,7 +114,7 @@ def _total_ranges(demands: Floats, capacity: float) -> Ranges:
     totals = np.zeros(1)
     for demand in demands:
         totals = np.union1d(totals, totals + demand)
-        if len(totals) > _MOST_SUBSET_SUMS:  # so dense that a tie is no concern
+        if len(totals) > _MOST_SUBSET_SUMS:
             last = int(return_trips(np.maximum(demands, 0).sum(), capacity))
             ends = [float(np.minimum(demands, 0).sum()), *(capacity * np.arange(1, last + 2))]
             return {trips: (ends[trips], ends[trips + 1]) for trips in range(last + 1)}

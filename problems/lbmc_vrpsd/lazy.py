@@ -1,39 +1,13 @@
-"""The first stage as a Pyomo model, and the constraints that the solvers add to it lazily."""
-
-import math
-from typing import Any
+"""The constraints that solvers add to the first stage lazily."""
 
 import numpy as np
 
 from lbmc import Constraint
 from lbmc_routing.arrays import Floats, Ints
-from lbmc_routing.fleet import Fleet
-from lbmc_routing.instance import Instance
 from lbmc_routing.judge import Judge
 from lbmc_vrpsd.encoding import arc_ends, arc_index, arcs_of, plan_of_ones
 
 _ZERO = 1e-6
-
-
-def first_stage_model(instance: Instance, fleet: Fleet) -> Any:
-    """Arc variables with degree constraints and the size of the fleet."""
-    import pyomo.environ as pyo
-
-    nodes, roads = range(instance.size), instance.distances
-    arcs = [(i, j) for i in nodes for j in nodes if i != j]
-    model = pyo.ConcreteModel(name="vrpsd")
-    model.arc = pyo.Var(
-        arcs, domain=pyo.Binary, bounds=lambda _, i, j: (0, int(roads[i, j] < math.inf))
-    )
-    model.degrees = pyo.ConstraintList()
-    for i in nodes[1:]:
-        model.degrees.add(sum(model.arc[i, j] for j in nodes if j != i) == 1)
-        model.degrees.add(sum(model.arc[j, i] for j in nodes if j != i) == 1)
-    routes = sum(model.arc[0, j] for j in nodes[1:])
-    model.vehicles = pyo.Constraint(expr=(fleet.fewest, routes, fleet.most))
-    travel = sum(float(roads[arc]) * model.arc[arc] for arc in arcs if roads[arc] < math.inf)
-    model.cost = pyo.Objective(expr=travel + fleet.vehicle_cost * routes)
-    return model
 
 
 def lazy_constraints(judge: Judge, point: Floats) -> list[Constraint]:
