@@ -8,7 +8,9 @@ that has since moved.
 import contextlib
 import functools
 import hashlib
+import logging
 import pickle
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -19,6 +21,9 @@ from numba.core import caching
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_SECONDS_BEFORE_NOTICE = 2.0
+"""Longer than loading from the cache takes."""
 
 
 @overload
@@ -38,6 +43,31 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if cached and compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is
         compiled._cache = _Cache(compiled)
     return compiled
+
+
+# For kernels that allocate nothing. Counting references to their arrays would take longer than
+# their work, and so would a test before each division.
+_LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+entry = kernel(nogil=True, **_LEAN)
+"""A lean kernel that Python calls."""
+
+
+def inner(**options: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """A lean kernel that only other kernels call, which halves the time to compile."""
+    return kernel(cache=False, no_cpython_wrapper=True, **_LEAN, **options)
+
+
+@contextlib.contextmanager
+def compile_notice(what: str) -> Iterator[None]:
+    """Tell the user why the block takes long, unless its kernels turn out to be in the cache."""
+    message = f"compiling {what}; this happens once, and takes about 10 s"
+    notice = threading.Timer(_SECONDS_BEFORE_NOTICE, logging.getLogger("lbmc").info, [message])
+    notice.start()
+    try:
+        yield
+    finally:
+        notice.cancel()
 
 
 class _Cache(caching.NullCache):

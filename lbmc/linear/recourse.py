@@ -123,20 +123,22 @@ class Recourse:
 
     def chunk(self, programs: list[LinearProgram], key: bytes) -> Chunk:
         """Built once in each process that is given these scenarios."""
-        from lbmc.linear.simplex.chunk import Chunk
+        from lbmc.linear.simplex.chunk import Chunk, compile_simplex
 
+        compile_simplex()
         chunk = self._chunks.get(key) or Chunk(programs, len(self.stage.cost), self.sign)
         return self._chunks.put(key, chunk, chunk.bytes)
 
     def whole_chunk(self, pairs: list[tuple[Any, bytes]]) -> WholeChunk | None:
         """Likewise for their MIPs; None unless every one of them suits it."""
-        from lbmc.linear.simplex.whole import WholeChunk
+        from lbmc.linear.simplex.whole import WholeChunk, compile_branching
 
         key, size = b"".join(key for _, key in pairs), len(self.stage.cost)
         if (chunk := self._whole_chunks.get(key)) is None:
             programs = [self.programs.get(*pair) for pair in pairs]
             if not all(suits_the_dense_tree(program, size) for program in programs):
                 return None
+            compile_branching()
             chunk = WholeChunk(programs, size, self.sign)
         return self._whole_chunks.put(key, chunk, chunk.bytes)
 

@@ -1,8 +1,11 @@
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
+
+from lbmc.base import compiled
 
 CALLER = """
 import constants
@@ -72,3 +75,15 @@ def test_a_kernel_runs_where_no_folder_is_writable(package):
     blocked = package / "__pycache__"
     blocked.write_text("a file, so that not even root can write below it")
     assert run(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (22, False)
+
+
+def test_a_slow_compilation_is_announced_and_a_quick_one_is_not(monkeypatch, caplog):
+    caplog.set_level("INFO", "lbmc")
+    with compiled.compile_notice("what is cached"):
+        pass
+    monkeypatch.setattr(compiled, "_SECONDS_BEFORE_NOTICE", 0.0)
+    before = set(threading.enumerate())
+    with compiled.compile_notice("the annealer"):
+        for timer in set(threading.enumerate()) - before:
+            timer.join()
+    assert [message.split(";")[0] for message in caplog.messages] == ["compiling the annealer"]

@@ -1,4 +1,4 @@
-"""Cools a walk of close-and-repair moves, and sets its penalty for infeasible scenarios."""
+"""Cools a run of close-and-repair moves, and sets its penalty for infeasible scenarios."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from lbmc.base.arrays import Decision, Floats
 from lbmc.base.budget import out_of_time, share
-from lbmc.linear.heuristics.moves import MOST_FLIPS, Mix, Rows, Walk, advance, restart
+from lbmc.linear.heuristics.moves import MOST_FLIPS, MoveShares, Rows, State, advance, restart
 from lbmc.linear.simplex.dual import new_bases
 from lbmc.linear.simplex.stack import Stack
 from lbmc.model.first_stage import FirstStage
@@ -21,10 +21,10 @@ _PENALTY_RANGE = (1e-3, 1e4)
 _SELDOM, _OFTEN = 0.1, 0.4
 _LEAST_WEIGHT = 1e-6
 _OVERTIME = 10
-"""A walk that has found nothing goes on for so many times its length."""
+"""A run that has found nothing goes on for so many times its length."""
 
 # A violation shows in the tangents which variables can mend it; a mere rise in cost, hardly.
-_TO_REPAIR, _TO_SAVE = Mix(0.25, 0.1, 0.2, 0.3, 6, 6), Mix(0.5, 0.25, 0.1, 0.1, 2, 1)
+_TO_REPAIR, _TO_SAVE = MoveShares(0.25, 0.1, 0.2, 0.3, 6, 6), MoveShares(0.5, 0.25, 0.1, 0.1, 2, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Cooling:
 
 
 class Annealer:
-    """One walk from `start`, which satisfies the first stage and the `hard` rows.
+    """One run from `start`, which satisfies the first stage and the `hard` rows.
 
     Its results also satisfy the `soft` rows, and are feasible in every scenario's LP. `visits`
     counts how often each variable was seen at one.
@@ -64,8 +64,8 @@ class Annealer:
         self._least_penalty = stack.cost[0, stack.elastic]
         self._rows = _rows(stage, start, hard, soft)
         self.visits = np.zeros(size, dtype=np.int64)
-        self._walk = Walk(
-            mix=_TO_SAVE,
+        self._state = State(
+            shares=_TO_SAVE,
             x=start.astype(float),
             best=np.zeros(size),
             costs=np.full(2, math.inf),
@@ -88,26 +88,26 @@ class Annealer:
         self, rng: np.random.Generator, cooling: Cooling, *, repairs: bool
     ) -> Iterator[tuple[Decision, float]]:
         """Each new best, and its cost. `repairs` says that many decisions are infeasible."""
-        walk = self._walk = self._walk._replace(mix=_TO_REPAIR if repairs else _TO_SAVE)
-        window, moves = share(cooling.share), cooling.moves_a_variable * len(walk.x)
+        state = self._state = self._state._replace(shares=_TO_REPAIR if repairs else _TO_SAVE)
+        window, moves = share(cooling.share), cooling.moves_a_variable * len(state.x)
         seconds, best, level = max(window.remaining(), 1e-9), math.inf, 1.0
         self._set_penalties(level, afresh=True)
         done, made, piece, unit = 0.0, 0, _SLICE // 100, self._unit()
         while True:
-            if walk.costs[1] < best:
-                best, unit = walk.costs[1], self._unit()
-                yield walk.best.astype(np.int64), float(best)
+            if state.costs[1] < best:
+                best, unit = state.costs[1], self._unit()
+                yield state.best.astype(np.int64), float(best)
             if done >= 1 or out_of_time():
                 return
             heat = unit * cooling.hot * (cooling.cold / cooling.hot) ** done
-            state = (self._stack, self._bases, walk, self._rows)
-            tried, feasible = advance(*state, heat, piece, int(rng.integers(2**31)))
-            self.visits += walk.x > 0
+            arrays = (self._stack, self._bases, state, self._rows)
+            tried, feasible = advance(*arrays, heat, piece, int(rng.integers(2**31)))
+            self.visits += state.x > 0
             made, spent = made + tried, int(self._bases.work[0])
             piece = min(min(cooling.work, spent * moves // made) // _LEAST_SLICES + 1, _SLICE)
             late = 0.0 if math.isinf(seconds) else 1 - window.remaining() / seconds
             done = max(made / moves, spent / cooling.work, late)
-            if walk.costs[1] == math.inf:
+            if state.costs[1] == math.inf:
                 done = min(done, 0.9) if done < _OVERTIME else done
                 level *= _PENALTY_STEP if feasible < _SELDOM * tried else 1.0
                 self._set_penalties(level := min(level, _PENALTY_RANGE[1]))
@@ -117,22 +117,22 @@ class Annealer:
                     (feasible < _SELDOM * tried) - (feasible > _OFTEN * tried)
                 )
                 level = float(np.clip(level, *_PENALTY_RANGE))
-                noise = rng.lognormal(0, _PENALTY_NOISE, 1 + len(walk.weights))
+                noise = rng.lognormal(0, _PENALTY_NOISE, 1 + len(state.weights))
                 self._set_penalties(level * noise[0] * noise[1:])
 
     def _set_penalties(self, levels: float | Floats, *, afresh: bool = False) -> None:
         """Feasibility matters as much in an unlikely scenario as in any other."""
-        walk = self._walk
-        each = 0.1 * (np.abs(walk.price).mean() or self._least_penalty) * levels / walk.weights
+        state = self._state
+        each = 0.1 * (np.abs(state.price).mean() or self._least_penalty) * levels / state.weights
         self._stack.cost[:, self._elastic] = self._least_penalty + each[:, np.newaxis]
-        restart(self._stack, self._bases, walk, self._rows, afresh)
+        restart(self._stack, self._bases, state, self._rows, afresh)
 
     def _unit(self) -> float:
         """The mean size of a chosen variable's price; with no prices, of its share of recourse."""
-        walk = self._walk
-        x = walk.x if walk.costs[1] == math.inf else walk.best
-        paid = np.abs(walk.price) @ x or np.abs(walk.price).mean()
-        return float(paid or abs(walk.weights @ walk.values)) / max(x.sum(), 1.0)
+        state = self._state
+        x = state.x if state.costs[1] == math.inf else state.best
+        paid = np.abs(state.price) @ x or np.abs(state.price).mean()
+        return float(paid or abs(state.weights @ state.values)) / max(x.sum(), 1.0)
 
 
 def _floors(stack: Stack) -> Floats:

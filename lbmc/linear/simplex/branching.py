@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lbmc.base.arrays import Floats, Ints
-from lbmc.linear.simplex.dual import Bases, entry, hot, load, refine, set_limits, solve, violation
+from lbmc.base.compiled import entry
+from lbmc.linear.simplex.dual import Bases, hot, load, refine, set_limits, solve, violation
 from lbmc.linear.simplex.stack import Stack
 
 _WHOLE, _NOISE, _CLOSED = 1e-7, 1e-9, 5e-10
@@ -17,7 +18,7 @@ _DOWN, _UP, _SPENT = 0, 1, 2
 _ROUNDED_UP_FROM = 0.3
 
 
-class Tree(NamedTuple):
+class Search(NamedTuple):
     """`blocks` numbers each integer column's block, and is -1 for the others.
 
     Two solutions of scenario s differ in cost by a multiple of `steps[s]`, unless that is zero.
@@ -39,9 +40,9 @@ class Tree(NamedTuple):
     height: Ints
 
 
-def new_tree(blocks: Ints, steps: Floats, width: int) -> Tree:
+def new_search(blocks: Ints, steps: Floats, width: int) -> Search:
     length = 4 * blocks.shape[1] + 200
-    return Tree(
+    return Search(
         blocks=blocks,
         steps=steps,
         integers=np.zeros(width, dtype=np.int64),
@@ -61,7 +62,7 @@ def new_tree(blocks: Ints, steps: Floats, width: int) -> Tree:
 def solve_whole(
     stack: Stack,
     bases: Bases,
-    tree: Tree,
+    search: Search,
     x: Floats,
     wanted: Ints,
     work: int,
@@ -77,52 +78,56 @@ def solve_whole(
     for place in range(len(wanted)):
         s, last, cost = wanted[place], 0, 0.0
         load(stack, s, bases, t, x, place >= 0)
-        for j in range(tree.blocks.shape[1]):
-            last = max(last, tree.blocks[s, j])
-            if tree.blocks[s, j] >= 0:
+        for j in range(search.blocks.shape[1]):
+            last = max(last, search.blocks[s, j])
+            if search.blocks[s, j] >= 0:
                 low, high = np.ceil(stack.lower[s, j] - _WHOLE), np.floor(bases.top[t, j] + _WHOLE)
                 set_limits(stack, s, bases, t, j, low, high)
             if stack.lower[s, j] > bases.top[t, j]:
                 cost = np.nan
-            tree.best[j] = np.nan
+            search.best[j] = np.nan
         if not np.isnan(cost):
             solve(stack, s, bases, t, x)
         limit = bases.work[0] + work
         for block in range(last + 1):
             if not np.isnan(cost):
-                cost = _search(stack, s, bases, t, tree, x, block, limit)
+                cost = _search(stack, s, bases, t, search, x, block, limit)
         costs[place] = cost
         for j in range(points.shape[1]):
-            points[place, j] = tree.best[j]
+            points[place, j] = search.best[j]
 
 
 @hot
 def _search(
-    stack: Stack, s: int, bases: Bases, t: int, tree: Tree, x: Floats, block: int, limit: int
+    stack: Stack, s: int, bases: Bases, t: int, search: Search, x: Floats, block: int, limit: int
 ) -> float:
     """The least cost with this block whole, which is then left fixed there."""
     z, count, depth = bases.z[t], 0, 0
-    for j in range(tree.blocks.shape[1]):
-        if tree.blocks[s, j] == block:
-            tree.integers[count] = j
-            tree.gains[j, 0] = tree.gains[j, 1] = 0.1 * abs(stack.cost[s, j]) + 1e-6
-            tree.tries[j, 0] = tree.tries[j, 1] = 1.0
+    for j in range(search.blocks.shape[1]):
+        if search.blocks[s, j] == block:
+            search.integers[count] = j
+            search.gains[j, 0] = search.gains[j, 1] = 0.1 * abs(stack.cost[s, j]) + 1e-6
+            search.tries[j, 0] = search.tries[j, 1] = 1.0
             count += 1
     best = cutoff = unsettled = np.inf
-    tree.height[0] = 0
+    search.height[0] = 0
     while True:
         cost = solve(stack, s, bases, t, x)
-        if cost == np.inf or bases.work[0] > limit or tree.height[0] + count >= len(tree.trail):
+        if cost == np.inf or bases.work[0] > limit or search.height[0] + count >= len(search.trail):
             return np.nan
-        bound = _proven_bound(stack, s, bases, t, tree, x)
+        bound = _proven_bound(stack, s, bases, t, search, x)
         if depth:
-            _learn(tree, depth - 1, cost)
-        j = _to_branch_on(stack, s, bases, t, tree, count, cutoff - bound) if bound < cutoff else -1
+            _learn(search, depth - 1, cost)
+        j = (
+            _to_branch_on(stack, s, bases, t, search, count, cutoff - bound)
+            if bound < cutoff
+            else -1
+        )
         if j >= 0:
             side = _UP if z[j] - np.floor(z[j]) > _ROUNDED_UP_FROM else _DOWN
-            tree.forks[depth, 0], tree.forks[depth, 1] = tree.height[0], j
-            tree.forks[depth, 2] = side
-            tree.fork_values[depth, 0], tree.fork_values[depth, 1] = z[j], cost
+            search.forks[depth, 0], search.forks[depth, 1] = search.height[0], j
+            search.forks[depth, 2] = side
+            search.fork_values[depth, 0], search.fork_values[depth, 1] = z[j], cost
             depth += 1
         else:
             if bound < cutoff:
@@ -131,25 +136,25 @@ def _search(
                 if cost < best and violation(stack, bases, t) <= _NOISE:
                     best = cost
                     for j in range(len(z)):
-                        tree.best[j] = z[j]
-                    cutoff = best - max(_CLOSED * size + 1e-11, tree.steps[s] * (1 - 1e-4))
+                        search.best[j] = z[j]
+                    cutoff = best - max(_CLOSED * size + 1e-11, search.steps[s] * (1 - 1e-4))
                 unsettled = min(unsettled, bound)
-            while depth and tree.forks[depth - 1, 2] >= _SPENT:
+            while depth and search.forks[depth - 1, 2] >= _SPENT:
                 depth -= 1
-            _undo(stack, s, bases, t, tree, tree.forks[depth - 1, 0] if depth else depth)
+            _undo(stack, s, bases, t, search, search.forks[depth - 1, 0] if depth else depth)
             if not depth:
                 break
-            tree.forks[depth - 1, 2] = _SPENT + 1 - tree.forks[depth - 1, 2]
-        j, down = tree.forks[depth - 1, 1], np.floor(tree.fork_values[depth - 1, 0])
-        if tree.forks[depth - 1, 2] % 2 == _UP:
-            _narrow(stack, s, bases, t, tree, j, down + 1, bases.top[t, j])
+            search.forks[depth - 1, 2] = _SPENT + 1 - search.forks[depth - 1, 2]
+        j, down = search.forks[depth - 1, 1], np.floor(search.fork_values[depth - 1, 0])
+        if search.forks[depth - 1, 2] % 2 == _UP:
+            _narrow(stack, s, bases, t, search, j, down + 1, bases.top[t, j])
         else:
-            _narrow(stack, s, bases, t, tree, j, stack.lower[s, j], down)
+            _narrow(stack, s, bases, t, search, j, stack.lower[s, j], down)
     if unsettled < cutoff or best == np.inf:
         return np.nan
     for at in range(count):
-        j = tree.integers[at]
-        set_limits(stack, s, bases, t, j, np.rint(tree.best[j]), np.rint(tree.best[j]))
+        j = search.integers[at]
+        set_limits(stack, s, bases, t, j, np.rint(search.best[j]), np.rint(search.best[j]))
     return best
 
 
@@ -165,8 +170,8 @@ def _cost(stack: Stack, s: int, z: Floats, x: Floats) -> tuple[float, float]:
 
 
 @hot
-def _proven_bound(stack: Stack, s: int, bases: Bases, t: int, tree: Tree, x: Floats) -> float:
-    """For the node, with no row violated. It leaves the reduced costs in `tree.slopes`."""
+def _proven_bound(stack: Stack, s: int, bases: Bases, t: int, search: Search, x: Floats) -> float:
+    """For the node, with no row violated. It leaves the reduced costs in `search.slopes`."""
     rows, kind, matrix, links = len(bases.rhs), stack.kind[s], stack.by_column, stack.links
     width = len(bases.alpha)
     prices = bases.rho
@@ -191,7 +196,7 @@ def _proven_bound(stack: Stack, s: int, bases: Bases, t: int, tree: Tree, x: Flo
             if abs(slope) > _NOISE * size:
                 return -np.inf
             end = bases.z[t, j]
-        tree.slopes[j] = slope
+        search.slopes[j] = slope
         bound += slope * end
     bases.work[0] += 6 * width
     return bound
@@ -199,45 +204,51 @@ def _proven_bound(stack: Stack, s: int, bases: Bases, t: int, tree: Tree, x: Flo
 
 @hot
 def _to_branch_on(
-    stack: Stack, s: int, bases: Bases, t: int, tree: Tree, count: int, room: float
+    stack: Stack, s: int, bases: Bases, t: int, search: Search, count: int, room: float
 ) -> int:
     """By pseudocosts; -1 if the block is whole. Fixes what would cost more than `room` to move."""
     chosen, most = -1, -1.0
     for at in range(count):
-        j = tree.integers[at]
+        j = search.integers[at]
         low, high, value = stack.lower[s, j], bases.top[t, j], bases.z[t, j]
         if low == high:
             continue
         part = value - np.floor(value)
         if _WHOLE < part < 1 - _WHOLE and low < value < high:
-            score = tree.gains[j, 0] / tree.tries[j, 0] * tree.gains[j, 1] / tree.tries[j, 1]
+            score = (
+                search.gains[j, 0] / search.tries[j, 0] * search.gains[j, 1] / search.tries[j, 1]
+            )
             if score > most:
                 chosen, most = j, score
-        elif abs(tree.slopes[j]) >= room and value == (low if tree.slopes[j] > 0 else high):
-            _narrow(stack, s, bases, t, tree, j, value, value)
+        elif abs(search.slopes[j]) >= room and value == (low if search.slopes[j] > 0 else high):
+            _narrow(stack, s, bases, t, search, j, value, value)
     return chosen
 
 
 @hot
-def _learn(tree: Tree, fork: int, cost: float) -> None:
-    j, side, value = tree.forks[fork, 1], tree.forks[fork, 2] % 2, tree.fork_values[fork, 0]
+def _learn(search: Search, fork: int, cost: float) -> None:
+    j, side, value = search.forks[fork, 1], search.forks[fork, 2] % 2, search.fork_values[fork, 0]
     moved = abs(np.floor(value) + side - value)
-    tree.gains[j, side] += max(cost - tree.fork_values[fork, 1], 0.0) / max(moved, 1e-3)
-    tree.tries[j, side] += 1
+    search.gains[j, side] += max(cost - search.fork_values[fork, 1], 0.0) / max(moved, 1e-3)
+    search.tries[j, side] += 1
 
 
 @hot
 def _narrow(
-    stack: Stack, s: int, bases: Bases, t: int, tree: Tree, j: int, low: float, high: float
+    stack: Stack, s: int, bases: Bases, t: int, search: Search, j: int, low: float, high: float
 ) -> None:
-    at = tree.height[0]
-    tree.trail[at], tree.limits[at, 0], tree.limits[at, 1] = j, stack.lower[s, j], bases.top[t, j]
-    tree.height[0] += 1
+    at = search.height[0]
+    search.trail[at], search.limits[at, 0], search.limits[at, 1] = (
+        j,
+        stack.lower[s, j],
+        bases.top[t, j],
+    )
+    search.height[0] += 1
     set_limits(stack, s, bases, t, j, low, high)
 
 
 @hot
-def _undo(stack: Stack, s: int, bases: Bases, t: int, tree: Tree, height: int) -> None:
-    for at in range(tree.height[0] - 1, height - 1, -1):
-        set_limits(stack, s, bases, t, tree.trail[at], tree.limits[at, 0], tree.limits[at, 1])
-    tree.height[0] = height
+def _undo(stack: Stack, s: int, bases: Bases, t: int, search: Search, height: int) -> None:
+    for at in range(search.height[0] - 1, height - 1, -1):
+        set_limits(stack, s, bases, t, search.trail[at], search.limits[at, 0], search.limits[at, 1])
+    search.height[0] = height

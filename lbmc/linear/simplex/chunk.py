@@ -1,10 +1,13 @@
 """A chunk of scenarios on the compiled simplex, with solutions in the programs' own terms."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from lbmc.base.arrays import Floats
+from lbmc.base.budget import Budget, spending
+from lbmc.base.compiled import compile_notice
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.simplex.dual import new_bases, solve_each
 from lbmc.linear.simplex.stack import layouts_of, stack_bytes, stacked
@@ -40,3 +43,15 @@ class Chunk:
             point = np.concatenate([x, points[s, : layout.width]])
             solutions.append(None if violated[s] else (point, duals))
         return solutions
+
+
+def tiny_program() -> LinearProgram:
+    """A second stage of one variable. To run a kernel on it is to compile or load the kernel."""
+    fields = {"row_lower": 0, "row_upper": 1, "lower": 0, "upper": 1, "integer": True}
+    return LinearProgram(cost=[1, 1], matrix=[[1, 1]], **fields)  # type: ignore[arg-type]
+
+
+@cache
+def compile_simplex() -> None:
+    with compile_notice("the simplex method"), spending(Budget()):
+        Chunk([tiny_program()], 1, 1.0).solutions(np.zeros(1))

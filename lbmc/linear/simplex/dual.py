@@ -9,23 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lbmc.base.arrays import Floats, Ints
-from lbmc.base.compiled import kernel
+from lbmc.base.compiled import entry, inner, kernel
 from lbmc.linear.simplex.stack import Stack
 
 _ZERO, _LEAST_PIVOT, _PRIMAL, _DUAL = 1e-11, 1e-7, 1e-8, 1e-9
 _LIFE_A_ROW, _PIVOTS_A_ROW = 200, 30
 
-# Counting references to so many arrays would take longer than a pivot. Constant arguments are
-# NumPy scalars, as Numba compiles a callee once more for each literal.
-entry = kernel(_nrt=False, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-hot = kernel(
-    _nrt=False,
-    error_model="numpy",
-    fastmath={"reassoc", "contract"},
-    no_cfunc_wrapper=True,
-    no_cpython_wrapper=True,  # never call one from Python: this halves the time to compile
-    cache=False,
-)
+# Constant arguments are NumPy scalars, as Numba compiles a callee once more for each literal.
+hot = inner(fastmath={"reassoc", "contract"})
 
 
 class Bases(NamedTuple):

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from lbmc.base.arrays import Flags, Floats, Ints
-from lbmc.base.budget import require_time
+from lbmc.base.budget import Budget, require_time, spending
+from lbmc.base.compiled import compile_notice
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.second_stage import Value, held_at, optimal_cost
-from lbmc.linear.simplex.branching import new_tree, solve_whole
+from lbmc.linear.simplex.branching import new_search, solve_whole
+from lbmc.linear.simplex.chunk import tiny_program
 from lbmc.linear.simplex.dual import new_bases
 from lbmc.linear.simplex.narrowing import narrowed, without_fixed
 from lbmc.linear.simplex.stack import Layout, layouts_of, stack_bytes, stacked
@@ -83,11 +86,17 @@ class WholeChunk:
     ) -> tuple[Floats, list[Floats]]:
         """Unchecked costs, with NaN where none was proven; and solutions without the decision."""
         stack = self._stack._replace(lower=self._stack.lower.copy(), upper=self._stack.upper.copy())
-        tree = new_tree(self._blocks, self._steps[int(_are_whole(x))], stack.cost.shape[1])
+        search = new_search(self._blocks, self._steps[int(_are_whole(x))], stack.cost.shape[1])
         costs, points = np.empty(len(wanted)), np.empty((len(wanted), stack.elastic))
         x = np.array(x, dtype=float)
-        solve_whole(stack, new_bases(stack, 1), tree, x, wanted, work, costs, points)
+        solve_whole(stack, new_bases(stack, 1), search, x, wanted, work, costs, points)
         return costs, [point[: self._widths[s]] for s, point in zip(wanted, points, strict=True)]
+
+
+@cache
+def compile_branching() -> None:
+    with compile_notice("branch and bound for the second stage"), spending(Budget()):
+        WholeChunk([tiny_program()], 1, 1.0).optima(np.zeros(1), np.arange(1))
 
 
 def _checked(program: Program, point: Floats) -> LpAnswer:
