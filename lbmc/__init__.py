@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from lbmc.errors import PluginError as PluginError
     from lbmc.evaluation import evaluate as evaluate
     from lbmc.linear.problem import LinearRecourseProblem as LinearRecourseProblem
-    from lbmc.linear.program import LinearProgram as LinearProgram
     from lbmc.model.inequalities import Constraint as Constraint
     from lbmc.model.inequalities import Cut as Cut
     from lbmc.model.problem import Detail as Detail
     from lbmc.model.problem import TwoStageBinaryProblem as TwoStageBinaryProblem
+    from lbmc.model.program import LinearProgram as LinearProgram
     from lbmc.model.subproblem import Distance as Distance
     from lbmc.model.subproblem import Neighbourhood as Neighbourhood
     from lbmc.model.subproblem import Outcome as Outcome
@@ -49,9 +49,9 @@ _HOMES = {
     "errors": "InputError InputWarning Interrupted PluginError",
     "evaluation": "evaluate",
     "linear.problem": "LinearRecourseProblem",
-    "linear.program": "LinearProgram",
     "model.inequalities": "Constraint Cut",
     "model.problem": "Detail TwoStageBinaryProblem",
+    "model.program": "LinearProgram",
     "model.subproblem": "Distance Neighbourhood Outcome Subproblem",
     "report.result": "Result",
     "run.modules": "import_file",

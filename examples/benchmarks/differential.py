@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from unittest import mock
 
-import numpy as np
 from tables import header, row, run_parts
 from wild_programs import BlackBox, MixedProgram, WildProgram
 
 import lbmc
 from lbmc.linear.mixed import solver as mixed_solver
-from lbmc.linear.second_stage import held_at
 from lbmc.solvers.checked.mip import solve_mip
+from lbmc.solvers.checked.program import Program
 
 MODERATE_SPAN = 10**7
 FAULTS = ("false bound", "false optimal", "false infeasible", "false value", "no reason")
@@ -86,8 +85,7 @@ def as_black_box(problem: WildProgram, seed: int) -> Claim:
 
 
 def as_extensive_form(problem: WildProgram, seed: int) -> Claim:
-    nothing = np.empty(0)
-    solved = solve_mip(held_at(problem.extensive_form(), problem.sign, nothing, nothing))
+    solved = solve_mip(Program.in_costs(problem.extensive_form()))
     if solved.values is None:
         status, decision, cost = "infeasible" if solved.complete else "unknown", None, None
     else:

@@ -3,15 +3,12 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from lbmc.base import incumbents
 from lbmc.base.arrays import Floats, ones_of
 from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.linear.batch import Batch
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.recourse import Recourse
-from lbmc.linear.second_stage import held_at
 from lbmc.linear.stages import extensive_form
 from lbmc.model.subproblem import (
     OPTIMALITY_TOLERANCE,
@@ -41,7 +38,7 @@ def region_program(
 ) -> Program:
     """The extensive form in costs, with the region's local-branching constraints."""
     whole = extensive_form(recourse.stage, programs, weights)
-    program = held_at(whole, recourse.sign, np.empty(0), np.empty(0))
+    program = Program.in_costs(whole)
     return program.with_rows(region_constraints(region, distance, len(recourse.stage.cost)))
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from lbmc.linear.program import LinearProgram
-from lbmc.linear.second_stage import held_at
-from lbmc.solvers.checked.program import Entries
+from lbmc.solvers.checked.program import Entries, Program
 
 SMALL_FIRST_STAGE = 20
 """Up to this many variables, the master problem is cheap beside the recourse."""
@@ -31,8 +30,7 @@ def suits_the_dense_simplex(program: LinearProgram, size: int) -> bool:
 
 def suits_the_dense_tree(program: LinearProgram, size: int) -> bool:
     """Its bounds are worked out in plain floating point, so all numbers must be tame."""
-    no_decision = np.empty(0)
-    is_tame = held_at(program, 1.0, no_decision, no_decision).is_well_scaled()
+    is_tame = Program.in_costs(program).is_well_scaled()
     return (
         is_tame and size < program.matrix.shape[1] and program.matrix.shape[0] <= _MOST_DENSE_ROWS
     )

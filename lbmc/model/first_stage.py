@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lbmc.base.arrays import Decision, Flags, Floats
 from lbmc.errors import InputError
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from lbmc.model.program import LinearProgram
 
 FEASIBILITY_TOLERANCE = 1e-6
 _TINY_ROW = 1e-3
@@ -22,25 +20,14 @@ _ROUNDING, _DUST = 1e-12, 1e-14
 _DECIMALS = 9
 
 
-@dataclass(frozen=True, eq=False)
-class FirstStage:
-    """Optimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper`.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FirstStage(LinearProgram):
+    """The program over the decision, in the model's own sense. All its parts have names."""
 
-    `cost` and `offset` are in the model's own sense. `lower` and `upper` may fix variables.
-    """
-
-    names: tuple[str, ...]
-    cost: Floats
-    offset: float
-    maximize: bool
-    lower: Floats
-    upper: Floats
-    row_names: tuple[str, ...]
-    matrix: csr_array
-    row_lower: Floats
-    row_upper: Floats
-    integer: Flags
     unscaled: FirstStage | None = None
+
+    def __post_init__(self) -> None:
+        """It was checked as it was read, and checkpoints rest on the order of its entries."""
 
     @cached_property
     def binary(self) -> Flags:
@@ -57,8 +44,8 @@ class FirstStage:
 
     def arrays(self) -> dict[str, Any]:
         """What identifies a binary first stage."""
-        names = (field.name for field in fields(self))
-        return {name: getattr(self, name) for name in names if name not in ("integer", "unscaled")}
+        names = "names cost offset maximize lower upper row_names matrix row_lower row_upper"
+        return {name: getattr(self, name) for name in names.split()}
 
     def decision_at(self, point: Floats) -> Decision:
         """From a solver's point, whose first columns are the first stage's."""

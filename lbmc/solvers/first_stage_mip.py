@@ -1,6 +1,7 @@
 """The first stage alone, as a MIP."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 from lbmc.base import doubts
@@ -30,8 +31,7 @@ def _cheapest_of_the_rows(
     from lbmc.solvers.checked.program import Program
 
     stage, size = first_stage_of(problem), len(cost)
-    shared = ("lower", "upper", "matrix", "row_lower", "row_upper", "names", "row_names")
-    program = Program(cost=cost, integer=stage.integer, **{f: getattr(stage, f) for f in shared})
+    program = replace(Program.in_costs(stage), cost=cost, offset=0.0)
     program = program.with_rows(region_constraints(region, problem.distance(), size))
     start = None if region.start is None else region.start.astype(float)
     solve = partial(solve_mip, start=start, gap=region.gap, node_limit=region.node_limit)

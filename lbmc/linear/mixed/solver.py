@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lbmc.base import doubts, incumbents
-from lbmc.base.arrays import Decision, Floats, ones_of
+from lbmc.base.arrays import Decision, ones_of
 from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.errors import InputError, InputWarning
 from lbmc.linear.batch import Batch
@@ -22,8 +22,6 @@ from lbmc.linear.mixed.completion import Completer
 from lbmc.linear.mixed.l_shaped import LShaped
 from lbmc.linear.mixed.walk import Walk
 from lbmc.linear.recourse import Recourse
-from lbmc.linear.second_stage import held_at
-from lbmc.linear.stages import as_program
 from lbmc.linear.structure import SMALL_FIRST_STAGE
 from lbmc.model.first_stage import FirstStage
 from lbmc.model.subproblem import (
@@ -243,7 +241,7 @@ class MixedSolver:
         return replace(outcome, complete=gap <= max(region.gap, OPTIMALITY_TOLERANCE))
 
     def _first(self, region: Subproblem) -> Program:
-        first = held_at(as_program(self._stage), self._recourse.sign, _NOTHING, _NOTHING)
+        first = Program.in_costs(self._stage)
         return first.with_rows(region_constraints(region, self._distance, self._size))
 
     def _whole(self, region: Subproblem) -> Program:
@@ -258,9 +256,6 @@ class MixedSolver:
         start = b"" if region.start is None else region.start.astype(float).tobytes()
         digest = hashlib.sha256(start + self._batch.key + repr(region.outside).encode()).digest()
         return np.random.default_rng(list(digest))
-
-
-_NOTHING: Floats = np.empty(0)
 
 
 def _is_apart(higher: float, lower: float) -> bool:

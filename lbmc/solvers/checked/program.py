@@ -2,38 +2,36 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from lbmc.base.arrays import Floats
 from lbmc.model.inequalities import Constraint
+from lbmc.model.program import VECTORS, LinearProgram
 from lbmc.solvers.highs import new_model
 
 _TAME_ENTRIES = 1e5
 _TAME_COSTS = 1e7
 _TAME_LIMITS = (1e-4, 1e8)
 _NO_LIMIT = 1e20
+_OTHER_FIELDS = ("matrix", "names", "row_names")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Program:
-    """Minimise `cost @ v + offset`. Names serve only to tell the user what to rescale."""
+class Program(LinearProgram):
+    """A minimisation that lbmc has built. Names serve only to tell the user what to rescale."""
 
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    matrix: csr_array
-    row_lower: Floats
-    row_upper: Floats
-    integer: NDArray[np.bool_]
-    offset: float = 0.0
-    names: tuple[str, ...] = ()
-    row_names: tuple[str, ...] = ()
+    def __post_init__(self) -> None:
+        """Its arrays come from checked ones, and a search builds it by the million."""
+
+    @classmethod
+    def in_costs(cls, program: LinearProgram) -> Self:
+        sign = -1.0 if program.maximize else 1.0
+        fields = {field: getattr(program, field) for field in (*VECTORS, *_OTHER_FIELDS)}
+        return cls(**fields | {"cost": sign * program.cost, "offset": sign * program.offset})
 
     def on_highs(self, *, integer: bool = False) -> Any:
         """A new HiGHS model, without the offset."""
@@ -50,6 +48,20 @@ class Program:
             row_lower=np.append(self.row_lower, [row.lower for row in rows]),
             row_upper=np.append(self.row_upper, [row.upper for row in rows]),
             row_names=self.row_names and self.row_names + names,
+        )
+
+    def with_columns(self, cost: Floats, lower: Any, upper: Any) -> Self:
+        """Followed by continuous columns that no row uses yet."""
+        matrix, count = self.matrix, len(cost)
+        shape = (matrix.shape[0], matrix.shape[1] + count)
+        return replace(
+            self,
+            cost=np.append(self.cost, cost),
+            lower=np.append(self.lower, np.broadcast_to(lower, count)),
+            upper=np.append(self.upper, np.broadcast_to(upper, count)),
+            integer=np.append(self.integer, np.zeros(count, dtype=bool)),
+            matrix=csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape),
+            names=self.names and self.names + ("a column that lbmc adds",) * count,
         )
 
     def loosened(self, tolerance: float) -> Self:
