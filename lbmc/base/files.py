@@ -2,6 +2,8 @@
 
 import codecs
 import contextlib
+import importlib
+import io
 import itertools
 import json
 import os
@@ -21,6 +23,17 @@ _MARKS = (
 )
 _PADDING = re.compile(r"(?<=[^\0])\0+(?=[\s,;|\"]|$)")
 """Exports of fixed-width fields fill them up with NULs."""
+_PACKERS = {
+    "gzip": re.compile(rb"\x1f\x8b\x08"),
+    "bz2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"),
+    "lzma": re.compile(rb"\xfd7zXZ\0"),
+}
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
+_ARCHIVE = re.compile(
+    rb"PK\x03\x04|7z\xbc\xaf|\x1f\x9d|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]", re.DOTALL
+)
+_MOST_UNPACKED = 500_000_000
+"""Bytes. A small packed file can hold more than fits in memory."""
 
 
 def read_text(
@@ -29,7 +42,8 @@ def read_text(
     """A text file's content, with newlines as `\\n`; any trouble is an `InputError`.
 
     A byte-order mark decides the encoding, then `encoding`, then UTF-16 or UTF-8 as the bytes
-    suggest. `fallback` is tried if that fails.
+    suggest. `fallback` is tried if that fails. A file packed with gzip, bzip2 or xz is unpacked,
+    up to 500 MB.
     """
     path = Path(path)
     try:
@@ -38,6 +52,7 @@ def read_text(
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    data = _unpacked(path, data)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     name = marked or encoding or _unmarked_encoding(data)
     try:
@@ -52,6 +67,26 @@ def read_text(
     if "\0" in text and "\0" in (text := _PADDING.sub("", text)):
         raise InputError(f"{path}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unpacked_name(path: Path) -> Path:
+    """The path without `.gz`, `.bz2` or `.xz`, so that its ending says what `read_text` gives."""
+    return path.with_suffix("") if path.suffix.lower() in _PACKED_SUFFIXES else path
+
+
+def _unpacked(path: Path, data: bytes) -> bytes:
+    """The content tells, and not the name: a browser may unpack a download and keep its name."""
+    if packer := next((name for name, mark in _PACKERS.items() if mark.match(data)), None):
+        try:
+            with importlib.import_module(packer).open(io.BytesIO(data)) as file:
+                data = file.read(_MOST_UNPACKED + 1)
+        except Exception as error:  # each library has errors of its own
+            raise InputError(f"{path}: cannot be unpacked: {error}") from None
+        if len(data) > _MOST_UNPACKED:
+            raise InputError(f"{path}: holds more than {_MOST_UNPACKED // 10**6} MB; unpack it")
+    if _ARCHIVE.match(data):
+        raise InputError(f"{path}: not a text file, but a workbook or an archive to unpack first")
+    return data
 
 
 def _unmarked_encoding(data: bytes) -> str:

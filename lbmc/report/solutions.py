@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lbmc.base.arrays import Decision
-from lbmc.base.files import read_json, require_writable, write_atomically
+from lbmc.base.files import read_json, require_writable, unpacked_name, write_atomically
 from lbmc.errors import InputError
 from lbmc.model.answers import finite_values
 from lbmc.model.capabilities import SolutionFiles
@@ -89,7 +89,8 @@ def to_json(content: Mapping[str, Any]) -> str:
 
 
 def _read(problem: TwoStageBinaryProblem, path: Path) -> Mapping[str, Any]:
-    if path.suffix.lower() != ".json" and (own := capability(problem, SolutionFiles)) is not None:
+    own = capability(problem, SolutionFiles)
+    if own is not None and unpacked_name(path).suffix.lower() != ".json":
         return own.read_solution(path)
     stored = read_json(path)
     if isinstance(stored, dict) and "format_version" in stored:

@@ -1,5 +1,9 @@
+import bz2
 import errno
+import gzip
 import json
+import lzma
+import shutil
 import sys
 from pathlib import Path
 
@@ -84,3 +88,22 @@ def test_nuls_that_pad_no_field_mark_a_binary_file(tmp_path):
     (tmp_path / "a.vrp").write_bytes(b"GIF89a\x10\x00\x10\x00\x7f header of a picture")
     with pytest.raises(lbmc.InputError, match="not a text file"):
         SVRPSD.from_file(tmp_path / "a.vrp")
+
+
+@pytest.mark.parametrize("packer", [gzip, bz2, lzma])
+def test_a_packed_file_is_read_up_to_a_limit_whatever_its_name(packer, tmp_path, monkeypatch):
+    (path := tmp_path / "data.txt").write_bytes(packed := packer.compress("é\r\n".encode() * 99))
+    assert lbmc.read_text(path) == "é\n" * 99
+    monkeypatch.setattr("lbmc.base.files._MOST_UNPACKED", 100)
+    with pytest.raises(lbmc.InputError, match="holds more than"):
+        lbmc.read_text(path)
+    monkeypatch.undo()
+    path.write_bytes(packed[:20])
+    with pytest.raises(lbmc.InputError, match="cannot be unpacked"):
+        lbmc.read_text(path)
+
+
+def test_an_archive_is_named_as_one(tmp_path):
+    (tmp_path / "a.txt").write_text("text")
+    with pytest.raises(lbmc.InputError, match="an archive"):
+        lbmc.read_text(shutil.make_archive(tmp_path / "all", "gztar", tmp_path, "a.txt"))
