@@ -1,6 +1,7 @@
 """The core file. It means what it means to HiGHS and SCIP, with a warning where they differ."""
 
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -37,6 +38,7 @@ class Core:
     rhs_names: set[str]
     bound_kinds: dict[tuple[str, str], set[str]]
     fixed_columns: bool
+    ignored: list[str]
 
     def column(self, name: str) -> str:
         """The core's spelling of a column that a companion file names, or "" if it has none."""
@@ -135,7 +137,14 @@ class _Reader:
             rhs_names,
             self._bound_kinds,
             self._sections.fixed_columns,
+            self._ignored(),
         )
+
+    def _ignored(self) -> list[str]:
+        objective, *spare = self._free_rows or [""]
+        rows = textwrap.shorten(", ".join(spare), 200, placeholder=" ...")
+        note = f"the objective is {objective}, so these N rows are ignored: {rows}"
+        return self._doubts.ignored() + [note] * bool(spare)
 
     def _add_row(self, record: Record) -> None:
         if len(record.fields) != 2 or record.keyword not in ("N", "L", "G", "E"):
@@ -190,7 +199,7 @@ class _Reader:
             self._doubts.add("entry", record, message)
         if not is_cost and 0 < abs(value) <= _NEGLIGIBLE:
             message = f"{value:g} counts as 0, as it does in HiGHS and SCIP; rescale row {row}"
-            self._doubts.add("negligible", record, message)
+            self._doubts.ignore("negligible", record, message)
         self._entries[key] = value
 
     def _matrix(self, rows: dict[str, int]) -> csr_array:
@@ -277,7 +286,8 @@ class _Reader:
         if name != first:
             outcome = "as in HiGHS, it counts too" if is_same else "as in SCIP, it is ignored"
             message = f"readers disagree on a second set in {section}, {name!r} after {first!r}"
-            self._doubts.add(f"{section} {outcome}", record, f"{message}; here, {outcome}")
+            note = self._doubts.add if is_same else self._doubts.ignore
+            note(f"{section} {outcome}", record, f"{message}; here, {outcome}")
         return is_same
 
 

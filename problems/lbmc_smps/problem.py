@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lbmc import InputError, LinearProgram, LinearRecourseProblem, capabilities
+from lbmc import Decision, Detail, InputError, LinearProgram, LinearRecourseProblem, capabilities
 from lbmc_smps.core_file import read_core
 from lbmc_smps.distribution import Floats, Scenario
 from lbmc_smps.file_names import find_files
@@ -30,7 +30,7 @@ class SMPSProblem(LinearRecourseProblem):
         core_file, beside = find_files(Path(path))
         core = read_core(core_file)
         stages = read_stages(Path(time_file or beside("time")), core)
-        self._template = Template(core, stages, [])
+        self._template, self._ignored = Template(core, stages, []), core.ignored
         with _naming(core_file):
             self.variable_count  # noqa: B018  # refuses an empty first stage
             require_reachable_limits(self._template.first)
@@ -85,6 +85,13 @@ class SMPSProblem(LinearRecourseProblem):
         if capability is capabilities.ObservedScenarios and len(self._distribution.factors) > 1:
             return False
         return super().offers(capability)
+
+    def details(
+        self, x: Decision, *, start: Decision | None, rng: np.random.Generator
+    ) -> list[Detail]:
+        """What the core file says to no effect, if anything."""
+        notes = self._ignored
+        return [Detail("ignored", list(notes), "Ignored", "; ".join(notes))] if notes else []
 
     def mean_scenario(self) -> list[Any]:
         """The second stage with every entry at its mean."""

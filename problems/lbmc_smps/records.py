@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from lbmc import InputError, InputWarning, read_text
@@ -10,6 +10,11 @@ from lbmc import InputError, InputWarning, read_text
 INFINITE = 1e20  # from here on, HiGHS and SCIP take a number for infinity
 LARGEST_ENTRY = 1e15  # HiGHS refuses a matrix that holds this
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_QUALIFIERS = {
+    *("MIN", "MAX", "MINIMIZE", "MAXIMIZE", "LP", "IP", "MIP", "IMPLICIT", "EXPLICIT"),
+    *("DISCRETE", "NORMAL", "UNIFORM", "REPLACE", "ADD", "MULTIPLY"),
+}
+"""The words that may follow a heading."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,12 +29,15 @@ class Record:
         return self.fields[0].upper()
 
     def opens(self, sections: tuple[str, ...]) -> bool:
-        """Whether this is a section's heading. Data lines need not be indented."""
-        return not self.text[0].isspace() and self.keyword in sections
+        """Whether this is a section's heading. One that is indented must not look like data."""
+        return self.keyword in sections and self._may_be_heading()
+
+    def _may_be_heading(self) -> bool:
+        return not self.text[0].isspace() or _QUALIFIERS.issuperset(map(str.upper, self.fields[1:]))
 
     def in_fixed_columns(self) -> "Record":
         """The same line as fixed MPS splits it, which allows spaces in names."""
-        if not self.text[0].isspace():
+        if self._may_be_heading():
             return self
         fields = [self.text[begin:end].strip() for begin, end in _FIXED_FIELDS]
         return Record(self.path, self.line, self.text, [field for field in fields if field])
@@ -67,15 +75,27 @@ class Doubts:
     def __init__(self) -> None:
         self._first: dict[str, str] = {}
         self._lines: dict[str, set[int]] = {}
+        self._ignoring: set[str] = set()
 
     def add(self, kind: str, record: Record, message: str) -> None:
         self._first.setdefault(kind, str(record.error(message)))
         self._lines.setdefault(kind, set()).add(record.line)
 
+    def ignore(self, kind: str, record: Record, message: str) -> None:
+        """As `add`, for a line that has no effect."""
+        self.add(kind, record, message)
+        self._ignoring.add(kind)
+
+    def ignored(self) -> list[str]:
+        return [self._text(kind) for kind in self._first if kind in self._ignoring]
+
     def warn(self) -> None:
-        for kind, message in self._first.items():
-            others = len(self._lines[kind]) - 1
-            warnings.warn(message + f" (and {others} more like it)" * (others > 0), InputWarning, 1)
+        for kind in self._first:
+            warnings.warn(self._text(kind), InputWarning, 1)
+
+    def _text(self, kind: str) -> str:
+        others = len(self._lines[kind]) - 1
+        return self._first[kind] + f" (and {others} more like it)" * (others > 0)
 
 
 def _is_plain(field: str) -> bool:
@@ -100,6 +120,17 @@ def read_records(path: Path) -> tuple[list[Record], list[Record]]:
     comments: list[Record] = []
     for record in read_lines(path):
         if len(record.fields) == 1 and record.keyword == "ENDATA":
-            return records, comments
+            return _without_margin(records), comments
         (comments if record.fields[0].startswith("*") else records).append(record)
     raise InputError(f"{path}: no ENDATA line, so the file is cut short or is not in SMPS format")
+
+
+def _without_margin(records: list[Record]) -> list[Record]:
+    """Text that is pasted from a page has a margin. The first line is a heading in any case."""
+    if not records or not records[0].text[0].isspace():
+        return records
+    first, *rest = records
+    margin = min(len(record.text) - len(record.text.lstrip()) for record in records)
+    return [replace(first, text=first.text.lstrip())] + [
+        replace(record, text=record.text[margin:]) for record in rest
+    ]

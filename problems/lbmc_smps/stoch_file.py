@@ -1,7 +1,7 @@
 """The stoch file: SCENARIOS, INDEP and BLOCKS sections."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -173,10 +173,16 @@ class _Reader:
                 "a negative variance" if normal else "its ends are the wrong way round"
             )
         centre, spread = (value, second**0.5) if normal else ((value + second) / 2, second - value)
-        if entries := list(self._entries(record, position, f"line {record.line}")):
-            low, high = (self._applied(entries[0], centre + step) for step in (0.0, spread))
+        entries = []
+        for entry in self._places(record, position):
+            low, high = (self._applied(entry, centre + step) for step in (0.0, spread))
             if not math.isfinite(high - low):
                 raise record.error(f"cannot {self._operation} where the core's value is infinite")
+            if self._claims(entry, record, f"line {record.line}", (low, high)):
+                entries.append(entry)
+        if self._operation != "REPLACE" and len({core_value(self._core, e) for e in entries}) > 1:
+            raise record.error(f"cannot {self._operation} a fixed value: the core's bounds differ")
+        if entries:
             self.continuous.append(Continuous(entries, normal, low, high - low))
 
     def _is_bound(self, record: Record) -> bool:
@@ -187,20 +193,34 @@ class _Reader:
         )
 
     def _entries(self, record: Record, position: int, owner: str) -> Iterator[Entry]:
-        """What the value at `position` sets."""
-        if position == 3:
-            entries = self._bounds(record, record.keyword, record.fields[2])
-        else:
-            entries = self._cell(record, position)
-        for entry in entries:
-            if self._owners.setdefault(entry, owner) != owner:
-                raise record.error(f"this entry is already random, in {self._owners[entry]}")
-            yield entry
+        """What the value at `position` makes random."""
+        for entry in self._places(record, position):
+            if self._claims(entry, record, owner, [self._value(entry, record, position)]):
+                yield entry
 
-    def _bounds(self, record: Record, kind: str, name: str) -> Iterator[Entry]:
+    def _places(self, record: Record, position: int) -> Iterator[Entry]:
+        """What the value at `position` sets."""
+        if position != 3:
+            return self._cell(record, position)
+        return self._bounds(record.keyword, record.fields[2])
+
+    def _claims(self, entry: Entry, record: Record, owner: str, values: Sequence[float]) -> bool:
+        """False in the first stage, whose numbers a stoch file may repeat but never vary."""
+        program = self._core.program
+        if entry.row >= 0 and self._stages.rows[entry.row]:
+            fault = f"{program.row_names[entry.row]} is a first-stage row, so it cannot be random"
+        elif entry.kind in ("lower", "upper") and self._stages.columns[entry.column]:
+            fault = f"{program.names[entry.column]} is a first-stage variable: its bounds are fixed"
+        elif self._owners.setdefault(entry, owner) != owner:
+            raise record.error(f"this entry is already random, in {self._owners[entry]}")
+        else:
+            return True
+        if set(values) != {core_value(self._core, entry)}:
+            raise record.error(fault)
+        return False
+
+    def _bounds(self, kind: str, name: str) -> Iterator[Entry]:
         column = self._core.columns[self._core.column(name)]
-        if self._stages.columns[column]:
-            raise record.error(f"{name} is a first-stage variable: its bounds are fixed")
         if kind not in ("UP", "UI"):
             yield Entry("lower", -1, column)
         if kind not in ("LO", "LI"):
@@ -211,7 +231,7 @@ class _Reader:
         kinds = self._core.bound_kinds[bound_set, name]
         if len(kinds) != 1 or not kinds <= set(KINDS_WITH_VALUE):
             raise record.error(f"say which bound this is: UP, LO or FX, then {bound_set} {name}")
-        return self._bounds(record, min(kinds), name)
+        return self._bounds(min(kinds), name)
 
     def _column(self, record: Record) -> int:
         """The position of the line's column, or -1 for the right-hand side."""
@@ -234,11 +254,7 @@ class _Reader:
         column, row_name = self._column(record), core.row(given)
         row = core.rows.get(row_name, -1)
         if row >= 0:
-            entry = Entry("rhs" if column < 0 else "matrix", row, column)
-            if not self._stages.rows[row]:
-                yield entry
-            elif self._value(entry, record, position) != core_value(core, entry):
-                raise record.error(f"{row_name} is a first-stage row, so it cannot be random")
+            yield Entry("rhs" if column < 0 else "matrix", row, column)
         elif not row_name:
             if (given, name := core.column(record.fields[0])) not in core.bound_kinds:
                 raise record.error(f"the core has no row {given}")
@@ -255,7 +271,7 @@ class _Reader:
             given = record.number(position, below=most)
         if math.isnan(value := self._applied(entry, given)):
             raise record.error(f"cannot {self._operation} here, as one of the values is infinite")
-        if entry.kind == "upper" and value < 0:
+        if entry.kind == "upper" and value < 0 and not self._stages.columns[entry.column]:
             self._negative_uppers.setdefault(entry.column, record)
         return value
 
