@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from unittest import mock
 
-from lbmc import InputError, PluginError, import_file
+from lbmc import InputError, PluginError
 
 
 @contextlib.contextmanager
@@ -39,13 +39,35 @@ def _module(path: Path, stack: contextlib.ExitStack) -> ModuleType:
             path = Path(f"{path}.py")
         elif _is_importable(str(path)):
             return importlib.import_module(str(path))
-    module = import_file(path)
+    if not path.is_file():
+        raise InputError("no such file")
+    if path.suffix != ".py":
+        raise InputError("it is not a Python file")
+    file = getattr(sys.modules.get(path.stem), "__file__", None)
+    if file and Path(file).resolve() == path.resolve():  # the caller's own import, as it is now
+        return sys.modules[path.stem]
+    return _run_afresh(path.resolve(), stack)
+
+
+def _run_afresh(path: Path, stack: contextlib.ExitStack) -> ModuleType:
+    """A module that was kept would miss an edit, and remember the last problem's random draws."""
     # Files that import the model by its name must see the state that `kw_creator` leaves in it.
-    if path.stem not in sys.modules:
-        sys.modules[path.stem] = module
-        stack.callback(sys.modules.pop, path.stem, None)
-    file = getattr(sys.modules[path.stem], "__file__", None)
-    return sys.modules[path.stem] if file and Path(file).resolve() == path.resolve() else module
+    module = ModuleType(f"_lbmc_{path.stem}" if path.stem in sys.modules else path.stem)
+    module.__file__, known = str(path), set(sys.modules)
+    sys.modules[module.__name__] = module
+    sys.path.insert(0, str(path.parent))
+    stack.callback(sys.path.remove, str(path.parent))
+    stack.callback(_forget_new_modules_in, path.parent, known)
+    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+def _forget_new_modules_in(folder: Path, known: set[str]) -> None:
+    """The model, and the plain files beside it that it imported."""
+    for name in sys.modules.keys() - known:
+        file = getattr(sys.modules[name], "__file__", None)
+        if "." not in name and isinstance(file, str) and Path(file).parent == folder:
+            del sys.modules[name]
 
 
 def _is_importable(name: str) -> bool:

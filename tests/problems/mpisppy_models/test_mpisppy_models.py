@@ -124,3 +124,26 @@ def test_a_model_that_raises_keeps_its_traceback(bare):
 
 def test_ranges_of_names():
     assert expand_names("a, s08..s10,t9..10") == ["a", "s08", "s09", "s10", "t9", "t10"]
+
+
+def test_each_problem_reads_the_model_and_its_data_afresh(tmp_path):
+    (path := tmp_path / "rent.py").write_text(
+        "import pyomo.environ as pyo\n"
+        "from mpisppy.utils.sputils import attach_root_node\n"
+        "from rent_data import RENT\n"
+        "built = []\n"
+        "def scenario_creator(name):\n"
+        "    built.append(m := pyo.ConcreteModel())\n"
+        "    m.open, m.buy = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(len(built), 9))\n"
+        "    m.cost = pyo.Objective(expr=RENT * m.open + 2 * m.buy)\n"
+        "    attach_root_node(m, 0, [m.open])\n"
+        "    return m\n"
+    )
+
+    def cost_when_open(rent):
+        (tmp_path / "rent_data.py").write_text(f"RENT = {rent}")
+        return lbmc.evaluate(MpiSppyProblem(path, scenario_names="one"), [1], scenarios=2).objective
+
+    assert [cost_when_open(5), cost_when_open(50)] == [7, 52]
+    path.write_text(path.read_text().replace("2 * m.buy", "3 * m.buy"))
+    assert cost_when_open(50) == 53
