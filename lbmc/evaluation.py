@@ -16,7 +16,7 @@ from lbmc.model.observed import distribution_fields
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.valuation import Valuation, estimate, simulate
 from lbmc.report.result import Result, value_fields
-from lbmc.report.solutions import decision_of
+from lbmc.report.solutions import as_given
 from lbmc.run.frame import require_problem
 from lbmc.search.settings import make_plan
 
@@ -43,14 +43,15 @@ def evaluate(
     The status is `infeasible` if some scenario has no feasible recourse, and `unknown` if
     none was found but the numbers allow no proof of that. A solution that falls short of
     `reliability` is `infeasible` if the scenarios are listed; one not certified is `unknown`.
+    One that breaks a limit is `infeasible` too, but has its figures if the problem can give them.
     """
     began = time.monotonic()
     require_problem(problem)
     require_count("scenarios", scenarios, 2)
     require_count("seed", seed, 0)
     request = RiskOptions(cvar, cvar_weight, recourse_limit, reliability)
+    problem, x, breaches = as_given(problem, solution)
     costs = Costs(problem)
-    x = decision_of(problem, solution)
     count = scenarios or make_plan(problem).evaluation_scenarios
     with doubts.collecting() as reasons:
         if request:
@@ -79,7 +80,7 @@ def evaluate(
             "_details": problem.details(x, start=None, rng=stream(seed, "details")),
         }
     return Result(
-        **fields | at_risk,
+        **fields | at_risk | ({"status": "infeasible"} if breaches else {}),
         **distribution_fields(problem),
         maximize=problem.maximize,
         seed=int(seed),

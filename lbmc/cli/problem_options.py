@@ -19,6 +19,7 @@ from lbmc.run.plugins import builder, load_problem, problem_class
 
 _NOUNS = {int: "a whole number", float: "a number"}
 _COMMAND_OPTIONS = "command_options"
+_FOR_EVALUATION = "for_evaluation"  # no flag: `evaluate` sets it, for a problem that has it
 _RISK_OPTIONS = ("cvar", "cvar_weight", "recourse_limit", "reliability")
 
 
@@ -75,7 +76,7 @@ def options_of(function: Callable[..., Any]) -> list[Option]:
             # `penalty=25` does not say that 2.5 is wrong.
             kinds, choices = _accepted(hints.get(name, int | float if guess is int else guess))
             line = re.search(rf"^( *){name}: (.*(?:\n\1 +.*)*)", docs, re.MULTILINE)
-            if kinds or choices:
+            if (kinds or choices) and name != _FOR_EVALUATION:
                 text = " ".join(line[2].split()) if line else ""
                 options.append(Option(name, kinds, choices, parameter.default, text))
     return options
@@ -140,6 +141,8 @@ def load(words: Sequence[str], *, trailing: int = 0) -> tuple[TwoStageBinaryProb
     """The problem that `PROBLEM [INSTANCE] ...` names, and the `trailing` arguments after it."""
     name, cls = named_class(words)
     positional, options = parse(builder(cls, from_file=True), words[1:], trailing=trailing)
+    if trailing and _FOR_EVALUATION in inspect.signature(builder(cls, from_file=True)).parameters:
+        options[_FOR_EVALUATION] = True
     if len(positional) < trailing:
         raise InputError("the SOLUTION file is missing")
     if len(positional) > trailing + 1:

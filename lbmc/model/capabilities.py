@@ -22,6 +22,7 @@ __all__ = [
     "ExactSolver",
     "ExpectedRecourse",
     "Fingerprint",
+    "GivenSolutions",
     "ImprovementHeuristic",
     "InstanceGenerator",
     "LazyConstraints",
@@ -225,6 +226,17 @@ class SolutionFiles(Protocol):
 
     def read_solution(self, path: Path) -> Mapping[str, Any]:
         """The solution in a file, as `to_solution` would give it."""
+
+
+@runtime_checkable
+class GivenSolutions(Protocol):
+    """Lets `evaluate`, and nothing else, value a solution that breaks a limit."""
+
+    def admitting(self, solution: Mapping[str, Any]) -> tuple[Any, Sequence[str]]:
+        """A copy of the problem that allows the solution, and the limits that it breaks, in words.
+
+        The copy gives the figures, details and files, and so may keep the solution's own labels.
+        """
 
 
 @runtime_checkable

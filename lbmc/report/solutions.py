@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from lbmc.base.arrays import Decision
 from lbmc.base.files import read_json, require_writable, unpacked_name, write_atomically
 from lbmc.errors import InputError
 from lbmc.model.answers import finite_values
-from lbmc.model.capabilities import SolutionFiles
+from lbmc.model.capabilities import GivenSolutions, SolutionFiles
 from lbmc.model.costs import Costs
 from lbmc.model.named_values import forgiven
 from lbmc.model.problem import (
@@ -29,21 +30,52 @@ FORMAT_VERSION = 1
 
 def decision_of(problem: TwoStageBinaryProblem, solution: Any) -> Decision:
     """A feasible decision from a solution, a decision, a result, or the path of a file."""
-    if isinstance(solution, str | os.PathLike):
-        path = Path(solution)
-        stored = _read(problem, path)
-        try:
-            return decision_of(problem, stored)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+    with _opened(problem, solution) as given:
+        return _feasible(problem, _decision(problem, given))
+
+
+def as_given(
+    problem: TwoStageBinaryProblem, solution: Any
+) -> tuple[TwoStageBinaryProblem, Decision, Sequence[str]]:
+    """For `evaluate` alone: a problem that allows the solution, its decision, and its breaches."""
+    if (lenient := capability(problem, GivenSolutions)) is None:
+        return problem, decision_of(problem, solution), ()
+    with _opened(problem, solution) as given:
+        x = _decision(problem, given)
+        if not isinstance(given, Mapping):
+            try:
+                given = {**(getattr(given, "solution", None) or {}), **problem.to_solution(x)}
+            except ValueError:  # no solution has this decision, and the problem says why
+                _feasible(problem, x)
+                raise
+        problem, breaches = lenient.admitting(given)
+        return problem, _feasible(problem, x), breaches
+
+
+@contextmanager
+def _opened(problem: TwoStageBinaryProblem, solution: Any) -> Iterator[Any]:
+    """The content of a path, whose name then leads each complaint; anything else as it is."""
+    if not isinstance(solution, str | os.PathLike):
+        yield solution
+        return
+    stored = _read(problem, Path(solution))
+    try:
+        yield stored
+    except InputError as error:
+        raise InputError(f"{Path(solution)}: {error}") from None
+
+
+def _decision(problem: TwoStageBinaryProblem, solution: Any) -> Decision:
     if isinstance(solution, Mapping):
         x = problem.to_decision(solution)
+    elif (x := getattr(solution, "decision", solution)) is None:
+        raise InputError("the result holds no solution")
     else:
-        x = getattr(solution, "decision", solution)
-        if x is None:
-            raise InputError("the result holds no solution")
         x = _from_numbers(problem, x)
-    x = as_reported(problem, np.asarray(x))
+    return as_reported(problem, np.asarray(x))
+
+
+def _feasible(problem: TwoStageBinaryProblem, x: Decision) -> Decision:
     if (reason := problem.violation(x) or Costs(problem).violation(x)) is not None:
         raise InputError(f"the solution is infeasible in the first stage: {reason}")
     return x

@@ -73,6 +73,8 @@ def _status(result: Any) -> str:
         return "no feasible solution found: the search found no decision to start from"
     if result.status == "unknown":
         return f"no feasible solution found: {_WHY_NONE[result.stop_reason]}"
+    if result.status == "infeasible" and result.method is None and result.objective is not None:
+        return "infeasible: it breaks a limit, and is valued as it stands"
     if result.status == "infeasible":
         return "infeasible: proven" if result.method else "infeasible in some scenario"
     if result.gap is None:
