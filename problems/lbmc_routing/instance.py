@@ -28,7 +28,7 @@ class Instance:
     `capacity` is infinite for a plain tour.
     `coordinates` serve only the picture, and are (longitude, latitude) if `geographic`.
     `names` has one entry a node, and so have `ids`, by which a stop list may call them too.
-    `assumptions` say what the input left open or an option changed.
+    `assumptions` say what the input left open or an option changed, and `ignored` what went unused.
     """
 
     distances: Floats
@@ -41,6 +41,7 @@ class Instance:
     names: tuple[str, ...] | None = None
     ids: tuple[str, ...] | None = None
     assumptions: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()
     unaveraged: Floats | None = None
 
     @property
