@@ -14,7 +14,7 @@ from lbmc_routing.reading.customers import MOST_ROWS, read_customers
 from lbmc_routing.reading.demand_choice import FromHistory
 from lbmc_routing.reading.families import Family
 from lbmc_routing.reading.matrices.choice import rows_of
-from lbmc_routing.reading.site import Decimal, Distances, Options
+from lbmc_routing.reading.site import Decimal, Distances, Options, noting_what_is_ignored
 from lbmc_routing.reading.sources import tables_of
 
 
@@ -27,6 +27,7 @@ class RouteInputs:
         self.instance = instance
 
     @classmethod
+    @noting_what_is_ignored()
     def from_file(
         cls,
         path: str | os.PathLike[str],
@@ -85,6 +86,7 @@ class RouteInputs:
         return cls(assemble(read_site(Path(path), options), options))
 
     @classmethod
+    @noting_what_is_ignored()
     def from_table(cls, table: Any, /, **options: Any) -> Self:
         """Read customers from a data frame or a dict of columns, titled as in a CSV file.
 
@@ -95,6 +97,7 @@ class RouteInputs:
         return cls(assemble(site, chosen))
 
     @classmethod
+    @noting_what_is_ignored()
     def from_arrays(
         cls,
         *,

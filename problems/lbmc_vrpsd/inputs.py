@@ -3,7 +3,7 @@
 import inspect
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from pathlib import Path
@@ -15,7 +15,8 @@ from lbmc_routing.generator import random_instance
 from lbmc_routing.inputs import RouteInputs
 from lbmc_routing.instance import Instance
 from lbmc_routing.reading.assembly import assemble, read_site
-from lbmc_routing.reading.site import Options, require_number, warn
+from lbmc_routing.reading.site import Options, Site, noting_what_is_ignored, require_number, warn
+from lbmc_vrpsd.packing import fewest_bins
 from lbmc_vrpsd.refusals import require_possible
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,17 +27,19 @@ class FleetOptions:
     """vehicles: Exactly so many routes. By default the file's number, or else any.
     max_vehicles: At most so many routes.
     vehicle_cost: Paid for each route, in the unit of the distances.
-    max_fill: A route's mean load is at most this times the capacity.
+    max_fill: A route's mean load is at most this times the capacity. Default: 1, in a search.
     max_length: A route's expected length, return trips included, is at most this.
     service_level: Each route runs without failure on at least this share of days, such as 0.95.
+    for_evaluation: Accept limits that no plan can keep, so that `evaluate` names the breaches.
     """
 
     vehicles: int | None = None
     max_vehicles: int | None = None
     vehicle_cost: float = 0.0
-    max_fill: float = 1.0
+    max_fill: float | None = None
     max_length: float | None = None
     service_level: float | None = None
+    for_evaluation: bool = False
 
     def __post_init__(self) -> None:
         for name, count in (("vehicles", self.vehicles), ("max_vehicles", self.max_vehicles)):
@@ -89,17 +92,38 @@ def _showing_every_option(function: F) -> F:
     return function
 
 
+def _with_the_files_fleet(asked: FleetOptions, site: Site) -> FleetOptions:
+    """As many routes as vehicles, which is how optima are published, wherever that can be."""
+    assert site.vehicles is not None
+    if not site.may_leave_vehicles_idle or site.vehicles < site.size:
+        return replace(asked, vehicles=site.vehicles)
+    site.assumptions.append(f"the file's {site.vehicles} vehicles need not all be used")
+    return replace(asked, max_vehicles=site.vehicles)
+
+
+def _warn_of_spare_vehicles(source: str, instance: Instance, fleet: Fleet) -> None:
+    count = fleet.fewest
+    if count > 1 and fewest_bins(instance.demands.mean, fleet.max_load, count - 1) < count:
+        warn(
+            f"{source}: VEHICLES is taken as exactly {count} routes, though fewer could carry the "
+            f"load. If it is the fleet available, give --max-vehicles {count}, which may cost less"
+        )
+
+
 class FleetInputs:
     """Holds an instance and its fleet, and has the constructors that build them."""
 
-    def __init__(self, instance: Instance, fleet: Fleet) -> None:
+    def __init__(self, instance: Instance, fleet: Fleet, *, for_evaluation: bool = False) -> None:
         if not isinstance(instance, Instance):
             raise TypeError("use VRPSD.from_file, VRPSD.from_table or VRPSD.from_arrays")
-        require_possible(instance, fleet)
+        if not for_evaluation:
+            require_possible(instance, fleet)
         self.instance, self.fleet = instance, fleet
+        self._defaults: Mapping[str, Any] = {}
 
     @classmethod
     @_showing_every_option
+    @noting_what_is_ignored()
     def from_file(cls, path: str | os.PathLike[str], /, **options: Any) -> Self:
         """Read a CVRPLIB, TSPLIB or Jabali file, or a customer table in CSV or xlsx.
 
@@ -108,11 +132,17 @@ class FleetInputs:
         """
         asked, chosen = FleetOptions.taken_from(options), Options(**options)
         site = read_site(Path(path), chosen, for_fleet=True)
-        if site.vehicles is not None and not (asked.vehicles or asked.max_vehicles):
-            asked = replace(asked, vehicles=site.vehicles)
-        elif site.vehicles not in (None, asked.vehicles):
+        is_the_files = site.vehicles is not None and not (asked.vehicles or asked.max_vehicles)
+        if is_the_files:
+            asked = _with_the_files_fleet(asked, site)
+        elif site.vehicles not in (None, asked.vehicles or asked.max_vehicles):
             site.assumptions.append(f"the number of vehicles replaces the file's {site.vehicles}")
-        return cls._of(assemble(site, chosen), asked)
+        problem = cls._of(assemble(site, chosen), asked)
+        if is_the_files and site.may_leave_vehicles_idle:
+            problem._defaults = {**problem._defaults, "fewest": 1}
+            if not asked.for_evaluation:
+                _warn_of_spare_vehicles(site.source, problem.instance, problem.fleet)
+        return problem
 
     @classmethod
     def from_table(cls, table: Any, /, **options: Any) -> Self:
@@ -142,6 +172,8 @@ class FleetInputs:
 
     @classmethod
     def _of(cls, instance: Instance, asked: FleetOptions) -> Self:
-        if math.isinf(instance.capacity) and (asked.service_level or asked.max_fill != 1):
+        if math.isinf(instance.capacity) and (asked.service_level or asked.max_fill):
             warn("there are no demands, so --max-fill and --service-level have no effect")
-        return cls(instance, asked.fleet(instance))
+        problem = cls(instance, asked.fleet(instance), for_evaluation=asked.for_evaluation)
+        problem._defaults = {} if asked.max_fill else {"max_load": math.inf}
+        return problem

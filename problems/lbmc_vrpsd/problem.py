@@ -1,28 +1,23 @@
 """The VRPSD as lbmc sees it."""
 
 import hashlib
-import math
-from collections.abc import Mapping
 from dataclasses import astuple
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lbmc import Decision, Detail, Distance, TwoStageBinaryProblem, capabilities
+from lbmc import Decision, Distance, TwoStageBinaryProblem, capabilities
 from lbmc_routing import recourse
 from lbmc_routing.arrays import Floats
 from lbmc_routing.days import DemandDays
 from lbmc_routing.demands import HistoryDemands
 from lbmc_vrpsd import encoding
 from lbmc_vrpsd.inputs import FleetInputs
-from lbmc_vrpsd.report import solutions
-from lbmc_vrpsd.report.details import plan_details
-from lbmc_vrpsd.report.picture import draw_plan
+from lbmc_vrpsd.report.outputs import FleetOutputs
 from lbmc_vrpsd.solvers import FleetSolvers
 
 
-class VRPSD(FleetInputs, DemandDays, FleetSolvers, TwoStageBinaryProblem):
+class VRPSD(FleetInputs, FleetOutputs, DemandDays, FleetSolvers, TwoStageBinaryProblem):
     """A fleet's routes through customers whose demands are known only on arrival.
 
     Make one with `from_file`, `from_table` or `from_arrays`. A solution is `{"routes": [...]}`:
@@ -92,37 +87,3 @@ class VRPSD(FleetInputs, DemandDays, FleetSolvers, TwoStageBinaryProblem):
         return hashlib.sha256(
             repr((self.instance.digest(), astuple(self.fleet))).encode()
         ).hexdigest()
-
-    # Output
-
-    def to_solution(self, x: Decision) -> dict[str, Any]:
-        return solutions.solution_of(self.instance, self._plan(x))
-
-    def to_decision(self, solution: Mapping[str, Any]) -> Decision:
-        return encoding.decision_of(solutions.plan_in(self.instance, solution), self.instance.size)
-
-    def details(
-        self, x: Decision, *, start: Decision | None, rng: np.random.Generator
-    ) -> list[Detail]:
-        plan, for_means = self._plan(x), None
-        if start is not None and math.isfinite(self.instance.capacity):
-            for_means = self._planner.rival(self._plan(start), plan, rng)
-        return plan_details(self._judge, plan, for_means, rng)
-
-    def solution_suffixes(self) -> tuple[str, ...]:
-        """A CVRPLIB solution, and a stop list."""
-        return ".sol", ".csv"
-
-    def format_solution(self, x: Decision, objective: float, suffix: str) -> str:
-        """The text of a `.sol` file or a `.csv` stop list."""
-        if suffix == ".csv":
-            return solutions.format_stop_list(self._judge, self._plan(x))
-        return solutions.format_sol(self.instance, self._plan(x), objective)
-
-    def read_solution(self, path: str | Path) -> dict[str, Any]:
-        """The solution in a `.sol` file or a `.csv` stop list."""
-        return solutions.read_solution(self.instance, Path(path))
-
-    def draw(self, x: Decision, axes: Any) -> None:
-        """Draw the routes on Matplotlib axes."""
-        draw_plan(self.instance, self._plan(x), axes)

@@ -21,7 +21,7 @@ from lbmc_routing.reading.matrices.choice import read_matrix, source_of
 from lbmc_routing.reading.metrics import METRICS, degrees_of, distance_matrix, nearest
 from lbmc_routing.reading.plausibility import check_distances, check_matrix
 from lbmc_routing.reading.roads import settle_directions
-from lbmc_routing.reading.site import Options, Site, warn
+from lbmc_routing.reading.site import Options, Site, ignored_so_far, warn
 from lbmc_routing.reading.solomon import is_solomon, read_solomon
 from lbmc_routing.reading.sources import (
     WORKBOOK_SUFFIXES,
@@ -94,6 +94,7 @@ def assemble(site: Site, options: Options) -> Instance:
         names=site.names,
         ids=site.ids,
         assumptions=tuple(site.assumptions),
+        ignored=ignored_so_far(),
         unaveraged=unaveraged,
     )
 

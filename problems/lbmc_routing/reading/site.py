@@ -2,7 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -18,6 +20,8 @@ Decimal = Literal["point", "comma"]
 
 LARGEST_VALUE = 1e12
 """Beyond it, sums of distances or demands lose whole units to rounding."""
+
+_IGNORED: ContextVar[list[str] | None] = ContextVar("ignored", default=None)
 
 
 @dataclass(kw_only=True)
@@ -43,6 +47,7 @@ class Site:
     stddev: Floats | None = None
     capacity: float | None = None
     vehicles: int | None = None
+    may_leave_vehicles_idle: bool = False
     distribution: str | None = None
     assumptions: list[str] = field(default_factory=list)
     fallback: "tuple[Site, str] | None" = None
@@ -120,6 +125,26 @@ def fault_in(value: float, *, signed: bool = False) -> str | None:
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def ignore(message: str) -> None:
+    """Warn of input that has no effect. A warning scrolls away, so the result repeats these."""
+    if (notes := _IGNORED.get()) is not None and message not in notes:
+        notes.append(message)
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def noting_what_is_ignored() -> Iterator[None]:
+    token = _IGNORED.set([])
+    try:
+        yield
+    finally:
+        _IGNORED.reset(token)
+
+
+def ignored_so_far() -> tuple[str, ...]:
+    return tuple(_IGNORED.get() or ())
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -17,8 +17,10 @@ _NO_VALUE = re.compile(r"|n/a|nan|null|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:.* )?(\d{1,2}):(\d\d)(?::\d\d)?")
 
 
-def routes_in(table: Table, instance: Instance, vehicle_titles: tuple[str, ...]) -> list[list[int]]:
-    """Without the depot at a route's ends. With `vehicle_titles`, there may be several routes."""
+def routes_in(
+    table: Table, instance: Instance, vehicle_titles: tuple[str, ...]
+) -> list[tuple[str, list[int]]]:
+    """Each with its vehicle's name, and without the depot. Only a fleet has `vehicle_titles`."""
     header, column, names = _names_column(table, instance)
     titles = header.texts()
     rows = table.body(header) if header.cells else table.rows
@@ -50,7 +52,7 @@ def routes_in(table: Table, instance: Instance, vehicle_titles: tuple[str, ...])
     ]
     order = _order_column(table, titles, others, rows)
     routes = []
-    for group in groups.values():
+    for label, group in groups.items():
         if order is None:
             _check_file_order(
                 table, titles, others, [row for row in group if nodes[row.line]], instance, nodes
@@ -64,7 +66,7 @@ def routes_in(table: Table, instance: Instance, vehicle_titles: tuple[str, ...])
                 f"{table.source}: the depot comes after {instance.label(trips[0][-1])}, but a "
                 "route has it only at its ends; return trips are not planned"
             )
-        routes += trips
+        routes += [(label.removeprefix("'"), trip) for trip in trips]
     return routes
 
 

@@ -56,6 +56,7 @@ def read_tsplib(path: Path, text: str, options: Options, *, for_fleet: bool = Fa
         _move_to_front(site, depot, first)
     if for_fleet and (vehicles := entries.pop("VEHICLES", None)) is not None:
         site.vehicles = int(vehicles.number())
+        site.may_leave_vehicles_idle = True
         if site.vehicles != vehicles.number():
             raise vehicles.error(f"VEHICLES must be a whole number, not {vehicles.value}")
     elif "VEHICLES" in entries and entries["VEHICLES"].word == "1":

@@ -40,13 +40,24 @@ def route_details(
             details.append(refill_rules(instance, labels, profile.thresholds))
         if shortest is not None:
             details.append(_saving(instance, route, shortest, rng))
-    notes = list(instance.assumptions)
     return [
         *details,
         setting(instance),
-        Detail("assumptions", notes, "Assumed" if notes else "", "; ".join(notes)),
+        *notes_on_input(instance),
         Detail("stops", stop_rows(instance, route, profile)),
     ]
+
+
+def notes_on_input(instance: Instance) -> list[Detail]:
+    return [
+        listed("assumptions", "Assumed", instance.assumptions),
+        listed("ignored", "Ignored", instance.ignored),
+    ]
+
+
+def listed(key: str, label: str, notes: Sequence[str]) -> Detail:
+    """A list in the JSON, and a row of the summary unless it is empty."""
+    return Detail(key, list(notes), label if notes else "", "; ".join(notes))
 
 
 def as_driven(

@@ -31,7 +31,7 @@ from lbmc_routing.report.profile import route_profile
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _ESCAPED = tuple("=+-@'\t\r\uff1d\uff0b\uff0d\uff20")
-ROUTE_LINE = re.compile(r"\s*Route\s*#?\s*\d*\s*:(.*)", re.IGNORECASE)
+ROUTE_LINE = re.compile(r"\s*Route\s*#?\s*(?P<number>\d*)\s*:(?P<stops>.*)", re.IGNORECASE)
 
 
 def solution_of(instance: Instance, route: Route) -> dict[str, Any]:
@@ -88,7 +88,8 @@ def _cell(value: str | float) -> str | float:
 def read_solution(instance: Instance, path: Path) -> dict[str, Any]:
     text = solution_text(path)
     if is_stop_list(path, text):
-        return {"route": [stop for route in read_stop_list(instance, path, text) for stop in route]}
+        trips = read_stop_list(instance, path, text)
+        return {"route": [stop for _, route in trips for stop in route]}
     return _read_sol(instance, path, text)
 
 
@@ -111,7 +112,7 @@ def stops_of(text: str) -> list[int | str]:
 
 def _read_sol(instance: Instance, path: Path, text: str) -> dict[str, Any]:
     lines = list(enumerate(text.split("\n"), start=1))
-    routes = [(line, match[1]) for line, content in lines if (match := ROUTE_LINE.match(content))]
+    routes = [(line, match["stops"]) for line, row in lines if (match := ROUTE_LINE.match(row))]
     if len(routes) > 1:
         raise InputError(f"{path}, line {routes[1][0]}: a second route, but there is one vehicle")
     solution: dict[str, Any] = {}
@@ -120,27 +121,29 @@ def _read_sol(instance: Instance, path: Path, text: str) -> dict[str, Any]:
             solution["route"] = _route(instance, stops_of(stops), "route")
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
-    solution |= names_in_sol(path, text)
+    solution |= {key: names for key, names in lists_in_sol(path, text).items() if key == "names"}
     if not solution:
         raise InputError(f"{path}: no line like `Route #1: 3 1 2`")
     return solution
 
 
-def names_in_sol(path: Path, text: str) -> dict[str, Any]:
-    """`{"names": ...}` if the file has such a line, and else nothing."""
+def lists_in_sol(path: Path, text: str) -> dict[str, Any]:
+    """The `names` and the `vehicles`, if the file has such lines."""
     found = {}
     for line, content in enumerate(text.split("\n"), start=1):
-        if content.strip().startswith("Names:"):
+        key, _, value = content.strip().partition(":")
+        if key == "Names" or (key == "Vehicles" and "[" in value):
             try:
-                found["names"] = json.loads(content.partition(":")[2])
+                found[key.lower()] = json.loads(value)
             except json.JSONDecodeError:
-                raise InputError(f"{path}, line {line}: the names are not a JSON list") from None
+                message = f"{path}, line {line}: the {key.lower()} are not a JSON list"
+                raise InputError(message) from None
     return found
 
 
 def read_stop_list(
     instance: Instance, path: Path, text: str, vehicle_titles: Sequence[str] = ()
-) -> list[list[int]]:
+) -> list[tuple[str, list[int]]]:
     """One route for each value in the first column of `vehicle_titles`; without one, one route."""
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         table = choose_sheet(tables_of(path, "", Options()), lambda _: True, "route")

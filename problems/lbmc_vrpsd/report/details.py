@@ -1,6 +1,7 @@
 """The fleet's figures of a result."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,53 +12,99 @@ from lbmc_routing.demands import HistoryDemands
 from lbmc_routing.fleet import TOLERANCE, Fleet, Plan
 from lbmc_routing.judge import Judge
 from lbmc_routing.recourse import has_exact_recourse, sampled_recourse
-from lbmc_routing.report.details import as_driven, refill_rules, setting, stop_rows
+from lbmc_routing.report.details import (
+    as_driven,
+    listed,
+    notes_on_input,
+    refill_rules,
+    setting,
+    stop_rows,
+)
 from lbmc_routing.report.figures import Figure, simulated_days
+from lbmc_vrpsd.report.roster import Roster, Vehicle
+
+_WIDEST_LABEL = 30  # labels share a column, which leaves the rest of each line to the text
 
 
 def plan_details(
-    judge: Judge, plan: Plan, for_means: Plan | None, rng: np.random.Generator
+    judge: Judge, plan: Plan, roster: Roster, for_means: Plan | None, rng: np.random.Generator
 ) -> list[Detail]:
     """`for_means` is the plan that a search made for mean demands, if one ran."""
     instance, fleet = judge.instance, judge.fleet
-    routes = [_route(judge, route, number) for number, route in enumerate(plan, start=1)]
-    figures, travel = [values for values, _ in routes], sum(map(instance.travel, plan))
+    routes = {name: _route(judge, route, name) for name, route in roster.lineup(plan)}
+    figures = [routes[name][0] for name in roster.vehicles(plan)]
+    travel = sum(map(instance.travel, plan))
     paid = f", at {fleet.vehicle_cost:g} each" * bool(fleet.vehicle_cost)
     details = [
         Detail("routes", figures, "Routes", f"{len(plan)}{paid}"),
         # Rows of the summary that share the key above add nothing to the JSON.
-        *(Detail("routes", figures, *row) for _, rows in routes for row in rows),
+        *(Detail("routes", figures, *row) for _, rows in routes.values() for row in rows),
         Detail("travel", travel, "Travel", f"{travel:.3f} as planned"),
     ]
     if instance.unaveraged is not None:
         details.append(as_driven(instance, plan, rng, fleet.vehicle_cost))
     if for_means is not None:
         details.append(_saving(judge, plan, for_means, rng))
-    notes = list(instance.assumptions)
+    if roster.by_first_stop:
+        details += _remarks_on_own_plan(judge, plan, roster)
     return [
         *details,
         setting(instance),
         _limits(fleet, instance.size - 1),
-        Detail("assumptions", notes, "Assumed" if notes else "", "; ".join(notes)),
-        Detail("stops", plan_stop_rows(judge, plan)),
+        *notes_on_input(instance),
+        Detail("stops", plan_stop_rows(judge, plan, roster)),
     ]
 
 
-def plan_stop_rows(judge: Judge, plan: Plan) -> list[dict[str, Any]]:
+def plan_stop_rows(judge: Judge, plan: Plan, roster: Roster) -> list[dict[str, Any]]:
     return [
-        {"vehicle": number, **row}
-        for number, route in enumerate(plan, start=1)
+        {"vehicle": name, **row}
+        for name, route in roster.lineup(plan)
         for row in stop_rows(judge.instance, route, judge.profile(route))
     ]
 
 
-def _route(judge: Judge, route: Route, number: int) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+def breaches_of(judge: Judge, plan: Plan, roster: Roster) -> list[str]:
+    """Every limit that the plan breaks. A judge names only a route's first, so each gets one."""
+    fleet, instance = judge.fleet, judge.instance
+    free = Fleet(fewest=1, most=len(plan))
+    counter = Judge(instance, replace(free, fewest=fleet.fewest, most=fleet.most))
+    judges = [
+        Judge(instance, replace(free, **{limit: value}))
+        for limit in ("max_load", "max_length", "service_level")
+        if (value := getattr(fleet, limit)) != getattr(free, limit)
+    ]
+    return [*filter(None, [counter.violation(plan)])] + [
+        f"route {name} {breach}"
+        for name, route in roster.lineup(plan)
+        for each in judges
+        if (breach := each.breach(route)) is not None
+    ]
+
+
+def _remarks_on_own_plan(judge: Judge, plan: Plan, roster: Roster) -> list[Detail]:
+    """The limits that it breaks, and overloads that no limit forbids but `solve` would avoid."""
+    instance = judge.instance
+    overloads = [
+        f"route {name} has a mean load of {load:.10g}, above the capacity of {instance.capacity:g}"
+        for name, route in roster.lineup(plan)
+        if (load := instance.demands.mean[route].sum()) > instance.capacity * (1 + TOLERANCE)
+    ]
+    return [
+        listed("breaches", "Breaks", breaches_of(judge, plan, roster)),
+        listed("overloads", "Overloaded", overloads * math.isinf(judge.fleet.max_load)),
+    ]
+
+
+def _route(
+    judge: Judge, route: Route, name: Vehicle
+) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     """A route's figures for the JSON, and its rows in the summary."""
     instance, profile, length = judge.instance, judge.profile(route), judge.length(route)
     labels = [instance.label(customer) for customer in route]
     load = float(instance.demands.mean[route].sum())
     figures = {
-        "vehicle": number,
+        "vehicle": name,
         "customers": route.tolist(),
         "mean_load": load,
         "travel": instance.travel(route),
@@ -75,7 +122,9 @@ def _route(judge: Judge, route: Route, number: int) -> tuple[dict[str, Any], lis
         figures["thresholds"] = profile.thresholds.tolist()
         texts.append(f"refill below: {refill_rules(instance, labels, profile.thresholds).text}")
     stops = (" > " if instance.names else " ").join(labels)
-    return figures, [(f"  route {number}", stops), (" ", "; ".join(texts))]
+    if len(label := f"  route {name}") > _WIDEST_LABEL:
+        label, stops = "  route", f"{name}: {stops}"
+    return figures, [(label, stops), (" ", "; ".join(texts))]
 
 
 def _overlength_chance(judge: Judge, route: Route) -> Figure:

@@ -1,6 +1,7 @@
 """Plans as users see them: in a dict, a CVRPLIB `.sol` file, or a `.csv` stop list."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,78 +17,112 @@ from lbmc_routing.report.solutions import (
     customers_in,
     format_rows,
     is_stop_list,
-    names_in_sol,
+    lists_in_sol,
     read_stop_list,
     require_each_once,
     solution_text,
     stops_of,
 )
 from lbmc_vrpsd.report.details import plan_stop_rows
+from lbmc_vrpsd.report.roster import Roster, Vehicle, vehicle_called
 
 _VEHICLE_TITLES = ("vehicle", "vehicleid", "route", "routeid", "truck", "van", "driver", "tour")
 
 
-def solution_of(instance: Instance, plan: Plan) -> dict[str, Any]:
+def solution_of(instance: Instance, plan: Plan, roster: Roster) -> dict[str, Any]:
     solution: dict[str, Any] = {"routes": [route.tolist() for route in plan]}
     if instance.names is not None:
         solution["names"] = [[instance.names[customer] for customer in route] for route in plan]
+    if (vehicles := roster.vehicles(plan)) != Roster().vehicles(plan):
+        solution["vehicles"] = vehicles
     return solution
 
 
-def plan_in(instance: Instance, solution: Mapping[str, Any]) -> Plan:
-    """The plan in `routes` (numbers or names) or `names`. One vehicle's `route` is a plan too."""
+def named_plan_in(instance: Instance, solution: Mapping[str, Any]) -> tuple[Plan, list[Vehicle]]:
+    """The plan in `routes` (numbers or names) or `names`, and each route's vehicle.
+
+    One vehicle's `route` is a plan too. Vehicles that stay at home are left out.
+    """
     if "route" in solution and "routes" not in solution:
         named = {"names": [solution["names"]]} if "names" in solution else {}
         solution = {"routes": [solution["route"]], **named}
+    if isinstance(by_vehicle := solution.get("routes"), Mapping):
+        solution = {"routes": list(by_vehicle.values()), "vehicles": list(by_vehicle)}
     keys = ["routes", "names"] if instance.names or "routes" not in solution else ["routes"]
     plans = [_routes(instance, solution[key], key) for key in keys if key in solution]
     if not plans:
         raise InputError('the solution needs "routes": each vehicle\'s customers in driving order')
-    if plans[0] != plans[-1]:
+    if [*filter(None, plans[0])] != [*filter(None, plans[-1])]:
         raise InputError(
             "the routes' numbers and their names disagree, as after sorting the customer table; "
             "delete whichever is out of date"
         )
-    return [np.array(route, dtype=np.int64) for route in plans[0]]
+    vehicles = solution.get("vehicles")
+    if not isinstance(vehicles, list | tuple):  # other programs put a count there
+        vehicles = range(1, len(plans[0]) + 1)
+    if len(vehicles) != len(plans[0]):
+        raise InputError(f'"vehicles" has {len(vehicles)} names, for {len(plans[0])} routes')
+    driven = [(str(name), route) for name, route in zip(vehicles, plans[0], strict=True) if route]
+    return [np.array(route, dtype=np.int64) for _, route in driven], _told_apart(driven)
 
 
-def format_sol(instance: Instance, plan: Plan, cost: float) -> str:
-    lines = [f"Route #{k}: {' '.join(map(str, route))}" for k, route in enumerate(plan, start=1)]
+def _told_apart(driven: list[tuple[str, list[int]]]) -> list[Vehicle]:
+    trips, names = Counter[str](), []
+    for label, _ in driven:
+        trips[label] += 1
+        names.append(label if trips[label] == 1 else f"{label} (trip {trips[label]})")
+    return [*map(vehicle_called, names)]
+
+
+def format_sol(instance: Instance, plan: Plan, roster: Roster, cost: float) -> str:
+    vehicles, routes = zip(*roster.lineup(plan), strict=True)
+    are_numbers = all(isinstance(name, int) for name in vehicles)
+    numbers = vehicles if are_numbers else range(1, len(plan) + 1)
+    lines = [f"Route #{k}: {' '.join(map(str, r))}" for k, r in zip(numbers, routes, strict=True)]
     lines.append(f"Cost {cost:.10g}")
-    if names := solution_of(instance, plan).get("names"):
+    if names := solution_of(instance, list(routes), roster).get("names"):
         lines.append(f"Names: {json.dumps(names, ensure_ascii=False)}")
+    if not are_numbers:
+        lines.append(f"Vehicles: {json.dumps(vehicles, ensure_ascii=False)}")
     return "\n".join(lines) + "\n"
 
 
-def format_stop_list(judge: Judge, plan: Plan) -> str:
-    return format_rows(plan_stop_rows(judge, plan))
+def format_stop_list(judge: Judge, plan: Plan, roster: Roster) -> str:
+    return format_rows(plan_stop_rows(judge, plan, roster))
 
 
 def read_solution(instance: Instance, path: Path) -> dict[str, Any]:
     text = solution_text(path)
     if is_stop_list(path, text):
-        return {"routes": read_stop_list(instance, path, text, _VEHICLE_TITLES)}
-    routes = []
+        trips = read_stop_list(instance, path, text, _VEHICLE_TITLES)
+        return _with_vehicles([route for _, route in trips], [label for label, _ in trips])
+    routes, labels = [], []
     for line, content in enumerate(text.split("\n"), start=1):
         if match := ROUTE_LINE.match(content):
-            stops = stops_of(match[1])
+            labels.append(match["number"])
             try:
-                routes += customers_in(instance, [stops], "routes")
+                routes += customers_in(instance, [stops_of(match["stops"])], "routes")
             except InputError as error:
                 raise InputError(f"{path}, line {line}: {error}") from None
     if not routes:
         raise InputError(f"{path}: no line like `Route #1: 3 1 2`")
-    named = names_in_sol(path, text)
+    named = lists_in_sol(path, text)
     if isinstance(names := named.get("names"), list) and all(isinstance(n, str) for n in names):
         named["names"] = [names]  # as written for one vehicle
-    return {"routes": routes, **named}
+    return _with_vehicles(routes, labels) | named
+
+
+def _with_vehicles(routes: list[list[int]], labels: list[str]) -> dict[str, Any]:
+    vehicles = [*map(vehicle_called, labels)]
+    is_named = all(labels) and vehicles != list(range(1, len(routes) + 1))
+    return {"routes": routes, "vehicles": vehicles} if is_named else {"routes": routes}
 
 
 def _routes(instance: Instance, given: Any, key: str) -> list[list[int]]:
-    """Without vehicles that stay at home, and without the depot at either end of a route."""
+    """Without the depot at either end of a route."""
     kinds = (list, tuple, range, np.ndarray)
     if not isinstance(given, kinds) or not all(isinstance(route, kinds) for route in given):
         raise InputError(f'"{key}" must be a list of lists of customers, not {given!r:.60}')
     routes = [np.trim_zeros(route) for route in customers_in(instance, list(given), key)]
     require_each_once(instance, [stop for route in routes for stop in route], "plan")
-    return [route for route in routes if route]
+    return routes

@@ -49,10 +49,13 @@ def test_the_fleet_is_the_files_unless_an_option_replaces_it(tmp_path):
     path.write_text(text)
     assert (VRPSD.from_file(path).fleet.fewest, VRPSD.from_file(path).fleet.most) == (1, 9)
     path.write_text("VEHICLES : 4\n" + text)
-    assert VRPSD.from_file(path).fleet.fewest == 4
+    with pytest.warns(lbmc.InputWarning, match="give --max-vehicles 4"):
+        assert VRPSD.from_file(path).fleet.fewest == 4
     replaced = VRPSD.from_file(path, vehicles=5)
     assert replaced.fleet.fewest == 5
     assert "replaces the file's 4" in replaced.instance.assumptions[0]
+    path.write_text("VEHICLES : 25\n" + text)
+    assert (VRPSD.from_file(path).fleet.fewest, VRPSD.from_file(path).fleet.most) == (1, 9)
 
 
 @pytest.mark.parametrize(
@@ -97,10 +100,6 @@ def test_the_fewest_vehicles_are_those_of_the_best_packing():
 @pytest.mark.parametrize(
     ("options", "routes", "message"),
     [
-        ({}, [[1, 2], [3], [4]], "mean load of 12, above 10"),
-        ({"capacity": 12, "vehicles": 2}, [[1, 2], [3], [4]], "3 routes, and must have exactly 2"),
-        ({"capacity": 12, "max_length": 12}, [[1, 2], [3], [4]], "above --max-length"),
-        ({"capacity": 12, "service_level": 0.9}, [[1, 2], [3], [4]], "50.0000% of days"),
         ({}, [[1], [2], [3]], "skips customer 4"),
         ({}, [[1], [2], [3], [4], [1]], "more than once"),
         ({}, [1, 2, 3, 4], "a list of lists"),
