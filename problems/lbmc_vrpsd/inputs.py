@@ -21,13 +21,16 @@ from lbmc_vrpsd.refusals import require_possible
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_FULL = float("1")
+"""The default `max_fill`, as an object of its own: `evaluate` heeds only a 1 that the user set."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class FleetOptions:
     """vehicles: Exactly so many routes. By default the file's number, or else any.
     max_vehicles: At most so many routes.
     vehicle_cost: Paid for each route, in the unit of the distances.
-    max_fill: A route's mean load is at most this times the capacity. Default: 1, in a search.
+    max_fill: A route's mean load is at most this times the capacity.
     max_length: A route's expected length, return trips included, is at most this.
     service_level: Each route runs without failure on at least this share of days, such as 0.95.
     for_evaluation: Accept limits that no plan can keep, so that `evaluate` names the breaches.
@@ -36,7 +39,7 @@ class FleetOptions:
     vehicles: int | None = None
     max_vehicles: int | None = None
     vehicle_cost: float = 0.0
-    max_fill: float | None = None
+    max_fill: float = _FULL
     max_length: float | None = None
     service_level: float | None = None
     for_evaluation: bool = False
@@ -172,8 +175,9 @@ class FleetInputs:
 
     @classmethod
     def _of(cls, instance: Instance, asked: FleetOptions) -> Self:
-        if math.isinf(instance.capacity) and (asked.service_level or asked.max_fill):
+        has_fill = asked.max_fill is not None and asked.max_fill is not _FULL
+        if math.isinf(instance.capacity) and (asked.service_level or has_fill):
             warn("there are no demands, so --max-fill and --service-level have no effect")
         problem = cls(instance, asked.fleet(instance), for_evaluation=asked.for_evaluation)
-        problem._defaults = {} if asked.max_fill else {"max_load": math.inf}
+        problem._defaults = {} if has_fill else {"max_load": math.inf}
         return problem
