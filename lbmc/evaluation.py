@@ -79,8 +79,10 @@ def evaluate(
             ],
             "_details": problem.details(x, start=None, rng=stream(seed, "details")),
         }
+    if breaches:
+        at_risk["status"] = "infeasible"
     return Result(
-        **fields | at_risk | ({"status": "infeasible"} if breaches else {}),
+        **fields | at_risk,
         **distribution_fields(problem),
         maximize=problem.maximize,
         seed=int(seed),
