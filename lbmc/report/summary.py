@@ -5,7 +5,7 @@ from typing import Any
 
 from lbmc.model.problem import Detail
 from lbmc.report import risk
-from lbmc.report.text import number, only_the_observations, solution_rows, table
+from lbmc.report.text import in_words, number, only_the_observations, solution_rows, table
 
 _FEW_SCENARIOS = 100
 _WHY_NONE = {
@@ -35,7 +35,7 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
         yield risk.objective_name(result.risk, noun), _with_accuracy(result, result.objective)
         yield "  first stage", number(result.first_stage_cost)
         recourse = result.objective - result.first_stage_cost
-        yield "  recourse", number(recourse)
+        yield "  recourse", number(recourse, result.first_stage_cost)
     if result.risk is not None:
         yield from risk.figure_rows(result.risk, maximize=result.maximize, with_objective=False)
     if result.method is not None and (result.scenarios or _FEW_SCENARIOS) < _FEW_SCENARIOS:
@@ -49,14 +49,15 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
     if result.sample_gap is not None:
         yield "Gap on one sample", f"{result.sample_gap:.3%} (no bound on the problem: see `saa`)"
     for row in result.percentiles:
-        low, high = ("?" if end is None else number(end) for end in (row["low"], row["high"]))
-        text = f"{number(row['value'])} (estimated; 95% interval {low} to {high})"
+        ends = (row[key] for key in ("value", "low", "high"))
+        mid, low, high = ("?" if v is None else number(v, result.first_stage_cost) for v in ends)
+        text = f"{mid} (estimated; 95% interval {low} to {high})"
         yield f"{row['percent']}th percentile", text
     labelled = [detail for detail in details if detail.label]
     if result.solution is not None and not any(d.key in result.solution for d in labelled):
         yield from solution_rows(result.solution)
     for detail in labelled:
-        yield detail.label, detail.text or str(detail.value)
+        yield detail.label, detail.text or in_words(detail.value)
     if result.method is not None:
         count = len(result.descents)
         descents = f"{count} descent{'s' * (count != 1)}"
@@ -94,7 +95,7 @@ def _unreliable(result: Any) -> str:
 
 def _with_accuracy(result: Any, value: float) -> str:
     if result.evaluation == "exact":
-        return f"{number(value)} (exact)"
+        return f"{number(value, result.first_stage_cost)} (exact)"
     if result.half_width is None and result.risk is not None and result.scenarios:
         return (
             f"{number(value)} (estimated; {result.scenarios} scenarios are too few for an interval)"
@@ -102,6 +103,6 @@ def _with_accuracy(result: Any, value: float) -> str:
     if result.half_width is None:
         return f"{number(value)} (on the search's own samples, so likely too good)"
     return (
-        f"{number(value)} ± {number(result.half_width)} "
+        f"{number(value)} ± {number(result.half_width, value)} "
         f"(estimated; {result.confidence:.0%} interval from {result.scenarios} scenarios)"
     )

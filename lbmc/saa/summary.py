@@ -76,8 +76,8 @@ def _claim(estimate: Any) -> str:
     percent = gap.upper_limit_percent
     share = "" if percent is None else f", which is {_percent(percent)} of {_base(estimate)}"
     sentence = (
-        f"With {level(estimate)} confidence, the candidate is within {number(gap.upper_limit)} "
-        f"of the optimum{share}."
+        f"With {level(estimate)} confidence, the candidate is within "
+        f"{number(gap.upper_limit, _size(estimate))} of the optimum{share}."
     )
     is_bounded_loosely = estimate.risk is not None and estimate.target_gap is None
     if estimate.stopped_early and (estimate.stop_reason != "finished" or is_bounded_loosely):
@@ -196,7 +196,8 @@ def _batch_table(estimate: Any) -> str:
         return ""
     lines = [f"{'batch':>5}{'candidate':>15}{'proven bound':>15}{'gap':>13}"]
     for place, batch in enumerate(estimate.batches[:_MOST_LISTED], 1):
-        bound, gap = ("none" if v is None else number(v) for v in (batch.bound, batch.gap))
+        figures = (batch.bound, batch.gap)
+        bound, gap = ("none" if v is None else number(v, batch.value) for v in figures)
         note = "" if batch.optimal else "  stopped early"
         lines.append(f"{place:>5} {number(batch.value):>14} {bound:>14} {gap:>12}{note}")
     if (more := len(estimate.batches) - _MOST_LISTED) > 0:
@@ -205,18 +206,22 @@ def _batch_table(estimate: Any) -> str:
 
 
 def _interval(value: Any) -> str:
-    return f"{number(value.mean)} ± {number(value.half_width)}"
+    return f"{number(value.mean)} ± {number(value.half_width, value.mean)}"
 
 
 def _amount(estimate: Any, value: float, percent: float | None) -> str:
-    return number(value) + (
+    return number(value, _size(estimate)) + (
         "" if percent is None else f" ({_percent(percent)} of {_base(estimate)})"
     )
 
 
+def _size(estimate: Any) -> float:
+    return max((abs(batch.value) for batch in estimate.batches), default=0.0)
+
+
 def _percent(percent: float) -> str:
     """Rounded up, so that a limit is never understated."""
-    return f"{math.ceil(1000 * percent) / 1000:.3f}%"
+    return f"{math.ceil(round(1000 * percent, 7)) / 1000:.3f}%"
 
 
 def _base(estimate: Any) -> str:
