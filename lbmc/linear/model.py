@@ -18,7 +18,6 @@ from lbmc.linear.recourse import Recourse
 from lbmc.linear.stages import as_program, extensive_form, mean_program
 from lbmc.model.capabilities import (
     ExpectedRecourse,
-    LazyConstraints,
     MeanScenario,
     ObservedScenarios,
     OptimalityCuts,
@@ -194,8 +193,6 @@ class LinearModel(TwoStageBinaryProblem):
     def _is_mixed(self) -> bool:
         if not (stage := self._first_stage).is_mixed:
             return False
-        if isinstance(self, LazyConstraints):
-            raise InputError("lazy constraints need a binary first stage: write them in the model")
         for at in np.setdiff1d(np.flatnonzero(~stage.binary), self.distance().ignored):
             raise InputError(f"distance() must ignore {stage.names[at]}, which is not binary")
         return True

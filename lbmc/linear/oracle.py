@@ -5,19 +5,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lbmc.base.arrays import Decision, Floats, Ints, Scenarios
+from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.linear.batch import Batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
-from lbmc.linear.recourse import Recourse
+from lbmc.linear.recourse import Recourse, Relaxed
 from lbmc.model.costs import Costs
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.solvers.branch_and_cut.oracle import Appraisal, Oracle
 
 _MOST_STORED_NUMBERS = 4_000_000
 _ROOT_ROUNDS = 20
+"""Of LPs at the root's fractions. Below the root, only stored tangents are worth their time."""
+
 _WAVES = 8
-_DUST = 1e-7
+"""Fewer would solve MIPs for a decision that has already lost; more would starve the workers."""
+
 _WORTHWHILE = 2e-4
+"""A stored cut that is violated by less would only put off the LPs that give a deep one."""
 
 
 class Tangents:
@@ -84,25 +88,15 @@ class LinearOracle(Oracle):
             self._root_rounds += depth == 0
             if depth > 0 or self._root_rounds > _ROOT_ROUNDS:
                 return
-        *_, feasibility = self._learn(point)
+        relaxed = self.learn(point)
         yield self._tangents.best_at(point, weights)
-        yield from feasibility
+        yield from feasibility_cuts(relaxed, point)
 
-    def floors_of_groups(self, count: int) -> Floats:
-        """The floor, divided among at most `count` groups of scenarios."""
-        weights = self._batch.weights
-        return np.array([weights[at] @ self._floors[at] for at in self._groups(count)])
-
-    def cuts_of_groups(self, point: Floats, count: int) -> list[Constraint]:
-        """Rows over x and then a θ for each group."""
-        constants, slopes, rows = self._learn(point)
-        for theta, at in enumerate(self._groups(count), len(point)):
-            cut = mean_cut(self._batch.weights[at], constants[at], slopes[at])
-            steps = np.asarray(cut.coefficients)
-            is_dust = np.abs(steps) <= _DUST * np.abs(steps).max()  # the side makes up for it
-            terms = np.append(np.flatnonzero(~is_dust), theta), np.append(-steps[~is_dust], 1.0)
-            rows.append(Constraint(*terms, lower=cut.constant + steps[is_dust].clip(max=0).sum()))
-        return rows
+    def learn(self, point: Floats) -> Relaxed:
+        """Solve the LPs, and store their tangents."""
+        relaxed = self._recourse.relaxed(point, self._batch)
+        self._tangents.add(*relaxed.tangents(self._floors))
+        return relaxed
 
     def relaxed(self, x: Decision) -> float:
         return self._batch.mean(self._bounds(x))
@@ -122,17 +116,6 @@ class LinearOracle(Oracle):
             bounds[wave] = np.minimum(np.maximum(bounds[wave], values.bounds), values.costs)
             doubt = doubt or values.doubt()
         return Appraisal(batch.mean(costs), batch.mean(bounds), doubt)
-
-    def _groups(self, count: int) -> list[Ints]:
-        return np.array_split(np.arange(len(self._batch)), min(count, len(self._batch)))
-
-    def _learn(self, point: Floats) -> tuple[Floats, Floats, list[Constraint]]:
-        """Solve the LPs, and store their tangents. Returns those, and any feasibility cuts."""
-        relaxed = self._recourse.relaxed(point, self._batch)
-        usable = relaxed.feasible & np.isfinite(relaxed.constants)
-        constants = np.where(usable, relaxed.constants, self._floors)
-        self._tangents.add(constants, slopes := relaxed.slopes * usable[:, np.newaxis])
-        return constants, slopes, feasibility_cuts(relaxed, point)
 
     def _bounds(self, x: Decision) -> Floats:
         return np.maximum(self._recourse.relaxed(x, self._batch).values.bounds, self._floors)

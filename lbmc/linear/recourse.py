@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,8 @@ from lbmc.linear.programs import Programs
 from lbmc.linear.second_stage import Relaxation, Value, optimal_cost
 from lbmc.linear.structure import is_worth_compiling, suits_the_dense_simplex, suits_the_dense_tree
 from lbmc.model.first_stage import FirstStage
+from lbmc.model.objective import Objective
+from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.run.workers import map_owned, map_tasks
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 _LPS_A_TASK = 64
 _MOST_MIPS_A_TASK = 8
 _LEAST_MIP_TASKS = 64
+_MEAN = Objective()
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,19 +80,23 @@ class Relaxed:
     def feasible(self) -> NDArray[np.bool_]:
         return self.values.bounds < math.inf
 
+    def tangents(self, floors: Floats) -> tuple[Floats, Floats]:
+        """Constants and slopes, with its floor for each scenario that has no tangent."""
+        usable = self.feasible & np.isfinite(self.constants)
+        return np.where(usable, self.constants, floors), self.slopes * usable[:, np.newaxis]
 
-class Owner(Protocol):
+
+class Owner(TwoStageBinaryProblem):
     """The problem as a task sees it. A worker's copy of it has a `Recourse` of its own."""
 
-    @property
-    def _recourse(self) -> Recourse: ...
-
-    def second_stage_program(self, scenario: Any) -> LinearProgram: ...
+    _recourse: Recourse
+    second_stage_program: Callable[[Any], LinearProgram]
 
 
 class Recourse:
-    def __init__(self, problem: Owner, stage: FirstStage) -> None:
-        self.problem, self.stage = problem, stage
+    def __init__(self, problem: Any, stage: FirstStage) -> None:
+        self.problem: Owner = problem
+        self.stage = stage
         self.sign = -1.0 if self.stage.maximize else 1.0
         self.programs = Programs(stage, problem.second_stage_program)
         self._relaxed: Memo[Relaxed] = Memo(megabytes=128)
@@ -102,11 +109,13 @@ class Recourse:
     def programs_of(self, batch: Batch, count: int | None = None) -> list[LinearProgram]:
         return list(map(self.programs.get, batch.scenarios[:count], batch.keys))
 
-    def total(self, x: Decision, batch: Batch) -> float:
-        """The cost of both stages."""
+    def total(self, x: Decision, batch: Batch, objective: Objective = _MEAN) -> float:
+        """The cost of both stages; infinite if `x` is infeasible or unreliable."""
         values = self.costs(x, batch)
         doubts.report(filter(None, [values.doubt()]))
-        return self._first_stage_cost(x) + batch.mean(values.costs)
+        if not objective.admits(objective.failure(values.costs, batch.weights)):
+            return math.inf
+        return self._first_stage_cost(x) + objective.value(values.costs, batch.weights)
 
     def relaxed_total(self, x: Decision, batch: Batch) -> float:
         """A bound on `total`, from the LPs."""

@@ -6,17 +6,22 @@ from lbmc.base import doubts, incumbents
 from lbmc.base.arrays import decision_from
 from lbmc.base.budget import out_of_time, share, spending
 from lbmc.linear.batch import Batch
+from lbmc.linear.master import MultiCutMaster
 from lbmc.linear.oracle import LinearOracle
 from lbmc.linear.recourse import Recourse
 from lbmc.linear.root import root_bound
 from lbmc.linear.structure import SMALL_FIRST_STAGE, few_cuts_suffice
 from lbmc.model.costs import Costs
+from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
+from lbmc.model.objective import Objective
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import Outcome, Subproblem, best_of_both, region_constraints
 from lbmc.solvers.branch_and_cut.feasibility import Feasibility
 from lbmc.solvers.branch_and_cut.l_shaped import Knowledge, LShaped
 from lbmc.solvers.branch_and_cut.resolving import ResolvingMaster
+from lbmc.solvers.checked.program import Program
 
+_GROUPS = 25
 _SHARE_FOR_THE_ROOT = 0.6
 _SHARE_FOR_THE_RELAXATION = 0.6
 
@@ -38,6 +43,7 @@ class AlternatingCuts:
         own_cuts: bool,
     ) -> None:
         self._costs, self._subproblem = Costs(problem), subproblem
+        self._recourse, self._batch = recourse, batch
         self._is_integer = recourse.floors(batch).is_mip.any()
         self._oracle = LinearOracle(
             self._costs, subproblem.scenarios, recourse, batch, own_cuts=own_cuts
@@ -69,15 +75,14 @@ class AlternatingCuts:
     def _root(self) -> Outcome:
         if not self._needs_many_cuts or self._known.floor == math.inf:
             return Outcome()
-        stage, columns, region = (
-            self._feasibility.stage,
-            self._feasibility.columns,
-            self._subproblem,
-        )
-        rows = region_constraints(region, columns.distance, columns.size)
+        columns, region, batch = self._feasibility.columns, self._subproblem, self._batch
+        first = Program.in_costs(self._recourse.stage).loosened(FEASIBILITY_TOLERANCE)
+        first = first.with_rows(region_constraints(region, columns.distance, columns.size))
+        floors = self._recourse.least_costs(batch)
+        master = MultiCutMaster(first, batch.weights, Objective(), groups=_GROUPS, floors=floors)
         start = None if region.start is None else region.start.astype(float)
-        with spending(share(_SHARE_FOR_THE_ROOT)):
-            bound = root_bound(stage, self._oracle, rows, start)
+        with spending(share(_SHARE_FOR_THE_ROOT)):  # the oracle keeps the tangents for the tree
+            bound = root_bound(master, self._oracle.learn, start)
         return Outcome(bound=bound if math.isfinite(bound) else None)
 
     def _search_both(self) -> Outcome:

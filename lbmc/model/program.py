@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -66,7 +66,7 @@ class LinearProgram:
 
         return cls(**read_model(model, first))
 
-    def part(self, *, rows: ArrayLike, columns: int | None = None) -> LinearProgram:
+    def part(self, *, rows: ArrayLike, columns: int | None = None) -> Self:
         """The program with only the rows at these positions, and only its first `columns`."""
         kept = np.asarray(rows, dtype=np.int64)
         return replace(

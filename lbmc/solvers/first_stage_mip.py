@@ -17,7 +17,8 @@ def cheapest_decision(problem: TwoStageBinaryProblem, cost: Floats, region: Subp
     """Minimise `cost @ x` over the region. The objective and the bound leave out recourse."""
     if out_of_time():
         return Outcome()
-    if problem.offers(LazyConstraints):
+    # On binaries, one tree that gains rows is far quicker than a new MIP for each round of them.
+    if problem.offers(LazyConstraints) and first_stage_of(problem).binary.all():
         from lbmc.solvers.branch_and_cut.feasibility import cheapest_with_lazy_constraints
 
         return cheapest_with_lazy_constraints(problem, cost, region)
@@ -27,14 +28,16 @@ def cheapest_decision(problem: TwoStageBinaryProblem, cost: Floats, region: Subp
 def _cheapest_of_the_rows(
     problem: TwoStageBinaryProblem, cost: Floats, region: Subproblem
 ) -> Outcome:
-    from lbmc.solvers.checked.mip import solve_mip
     from lbmc.solvers.checked.program import Program
+    from lbmc.solvers.lazy_rows import LazyRows
 
     stage, size = first_stage_of(problem), len(cost)
     program = replace(Program.in_costs(stage), cost=cost, offset=0.0)
     program = program.with_rows(region_constraints(region, problem.distance(), size))
     start = None if region.start is None else region.start.astype(float)
-    solve = partial(solve_mip, start=start, gap=region.gap, node_limit=region.node_limit)
+    solve = partial(
+        LazyRows(problem).solve, start=start, gap=region.gap, node_limit=region.node_limit
+    )
     solved = solve(program)
     if solved.cost == -math.inf:  # only recourse may keep a mixed first stage bounded
         return Outcome(decision=_cheapest_of_the_rows(problem, 0 * cost, region).decision)

@@ -13,12 +13,14 @@ import lbmc
 from commands import EXAMPLES
 from lbmc.linear import extensive
 from lbmc.linear.heuristics import searcher
-from lbmc.linear.oracle import LinearOracle
+from lbmc.linear.master import MultiCutMaster
 from lbmc.linear.root import root_bound
 from lbmc.linear.second_stage import held_at
 from lbmc.linear.simplex.chunk import Chunk
 from lbmc.model.costs import Costs
+from lbmc.model.objective import Objective
 from lbmc.solvers.checked.evidence import examine
+from lbmc.solvers.checked.program import Program
 from linear.random_programs import RandomProgram
 
 
@@ -131,7 +133,8 @@ def test_either_prover_reaches_the_optimum(problem, most_entries, monkeypatch):
 
 def test_the_root_closes_on_the_relaxation_of_the_extensive_form(problem):
     costs, batch = Costs(problem), problem._batch(None)
-    oracle = LinearOracle(costs, None, problem._recourse, batch, own_cuts=False)
-    bound = root_bound(problem._first_stage, oracle, [], None)
+    recourse, first = problem._recourse, Program.in_costs(problem._first_stage)
+    master = MultiCutMaster(first, batch.weights, Objective(), floors=recourse.least_costs(batch))
+    bound = root_bound(master, lambda x: recourse.relaxed(x, batch), None)
     relaxed = costs.sign * optimum(problem, whole=False)
     assert relaxed - 2e-3 * abs(relaxed) <= bound <= relaxed + 1e-6

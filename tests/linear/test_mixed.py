@@ -13,7 +13,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import lbmc
 from commands import EXAMPLES
 from lbmc.base.arrays import decision_from, ones_of
-from lbmc.linear.mixed import master, solver
+from lbmc.linear import master, starts
+from lbmc.linear.heuristics import crossover
+from lbmc.linear.mixed import solver
 
 FARMER = EXAMPLES / "mpisppy" / "farmer.py"
 ACRES = {"acres[wheat]": 170, "acres[corn]": 80, "acres[beets]": 250}
@@ -144,15 +146,46 @@ def test_a_bound_that_ignores_integrality_says_so(generated):
     assert result.lower_bound < optimum(trucks) <= result.objective + 1e-6
 
 
-def test_the_walk_comes_close_on_integer_recourse(generated, monkeypatch):
+def test_crossover_comes_close_on_integer_recourse(generated, monkeypatch):
     monkeypatch.setattr(solver, "MOST_INTEGERS", 60)
-    monkeypatch.setattr(solver, "_START_SCENARIOS", 1)
-    monkeypatch.setattr(solver, "_COARSE_SCENARIOS", 2)
+    monkeypatch.setattr(solver, "FEW_SCENARIOS", 1)
+    monkeypatch.setattr(starts, "FEW_SCENARIOS", 1)
+    monkeypatch.setattr(crossover, "_COARSE_SCENARIOS", 2)
     trucks = generated.Trucks(outcomes=4)
     result = lbmc.solve(trucks, settings=lbmc.SearchSettings(meta_phases=1), workers=1)
     assert not any(step["complete"] for d in result.descents for step in d["subproblems"])
     assert result.objective == pytest.approx(optimum(trucks), rel=5e-3)
     assert result.objective == pytest.approx(lbmc.evaluate(trucks, result, scenarios=2).objective)
+
+
+class Shelved(Shop):
+    """Each clerk can shelve only so much, which a lazy constraint says."""
+
+    def lazy_constraints(self, point):
+        yield lbmc.Constraint([1, 2], [-9.5, 1.0], upper=0.0)
+
+
+class ShelvedInTheModel(Shop):
+    def first_stage_model(self):
+        m = super().first_stage_model()
+        m.shelves = pyo.Constraint(expr=m.stock <= 9.5 * m.clerks)
+        return m
+
+
+@pytest.mark.parametrize("salvage", [0.5, 1.5], ids=["bounded", "unbounded without them"])
+@pytest.mark.parametrize("method", ["search", "exact", "local-branching"])
+def test_lazy_constraints_hold_in_a_mixed_first_stage(method, salvage):
+    result = lbmc.solve(Shelved(salvage=salvage), method=method, workers=1)
+    assert result.objective == pytest.approx(optimum(ShelvedInTheModel(salvage=salvage)))
+    assert result.status == "optimal" or method != "exact"
+
+
+@pytest.mark.usefixtures("only_cuts")
+def test_cuts_alone_honour_lazy_constraints():
+    result = lbmc.solve(Shelved(), method="exact", workers=1)
+    best = optimum(ShelvedInTheModel())
+    assert best < optimum(Shop()) - 1
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
 
 
 def test_a_sampled_problem_comes_near_its_closed_form():
@@ -219,7 +252,6 @@ def test_a_solvers_rounding_is_forgiven_in_a_solution():
     ("method", "body", "message"),
     [
         ("distance", lambda self: lbmc.Distance(), "must ignore clerks"),
-        ("lazy_constraints", lambda self, point: [], "need a binary first stage"),
         ("solve_exactly", lambda self, subproblem: None, "may not return None"),
     ],
 )

@@ -1,4 +1,4 @@
-"""A start, a subproblem and an improvement, each from walks on as few scenarios as will do."""
+"""A start, a subproblem and an improvement, each from annealing on as few scenarios as will do."""
 
 import math
 from collections.abc import Iterable
@@ -8,18 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from lbmc.base import incumbents
-from lbmc.base.arrays import Decision, Ints, decision_from, ones_of
+from lbmc.base.arrays import Decision, Floats, Ints, decision_from, ones_of
 from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
 from lbmc.linear.batch import Batch
-from lbmc.linear.extensive import region_program
 from lbmc.linear.heuristics.annealer import Annealer, Cooling
 from lbmc.linear.heuristics.kernel import solve_on_kernel
 from lbmc.linear.heuristics.samples import joined, stratified
+from lbmc.linear.program import LinearProgram
 from lbmc.linear.recourse import Recourse
 from lbmc.linear.simplex.stack import layouts_of, stacked
-from lbmc.linear.stages import mean_program
+from lbmc.linear.stages import extensive_form, mean_program
 from lbmc.model.subproblem import Distance, Outcome, Subproblem, admits, region_constraints
+from lbmc.solvers.checked.program import Program
 
 _BRIEF = Cooling(hot=0.05, cold=0.01, moves_a_variable=10, work=400_000_000, share=0.2)
 _REPAIRING = Cooling(hot=0.12, cold=0.035, moves_a_variable=100, work=5_000_000_000, share=0.9)
@@ -27,7 +28,7 @@ _ROUGH = Cooling(hot=0.12, cold=0.015, moves_a_variable=100, work=2_000_000_000,
 _FINE = Cooling(hot=0.02, cold=0.002, moves_a_variable=30, work=1_200_000_000, share=0.7)
 
 _FEW, _MANY = 4, 64
-_ENTRIES_OF_A_ROUGH_WALK, _ENTRIES_OF_A_KERNEL, _MOST_BYTES = 50_000, 60_000, 200e6
+_ENTRIES_OF_A_ROUGH_RUN, _ENTRIES_OF_A_KERNEL, _MOST_BYTES = 50_000, 60_000, 200e6
 _KERNEL, _KERNEL_NODES, _MEAN_NODES = 15, 20, 100
 _REPAIRS, _FINALISTS = 8, 2
 _EVERYWHERE = Subproblem(scenarios=None)
@@ -49,7 +50,7 @@ class Searcher:
         return found[-1] if found else None
 
     def solve(self, subproblem: Subproblem) -> Outcome:
-        """A walk in the neighbourhood, then a MIP on the variables that it opened most often."""
+        """Annealing in the neighbourhood, then a MIP on the variables that it opened most often."""
         assert subproblem.within is not None
         centre = decision_from(subproblem.within.centre, self._size)
         rng = stream(len(subproblem.outside), "kernel", *subproblem.within.centre)
@@ -62,8 +63,8 @@ class Searcher:
             kernel[np.argsort(-visits * (1 - kernel), kind="stable")[:_KERNEL]] = 1
             if self._is_complete:
                 part = self._part(centre, _ENTRIES_OF_A_KERNEL // self._entries, rng)
-            scenarios = self._recourse.programs_of(part), part.weights
-            program = region_program(self._recourse, *scenarios, subproblem, self._distance)
+            program = self._extensive_form(self._recourse.programs_of(part), part.weights)
+            program = program.with_rows(region_constraints(subproblem, self._distance, self._size))
             nodes = min(_KERNEL_NODES, subproblem.node_limit or _KERNEL_NODES)
             with spending(share(0.15)):
                 x = solve_on_kernel(program, kernel, nodes, best.decision)
@@ -71,7 +72,7 @@ class Searcher:
         return best
 
     def improve(self, x: Decision, rng: np.random.Generator) -> Decision:
-        """A long walk. If it saw few of the scenarios, a cool one on more of them follows."""
+        """A long run. If it saw few of the scenarios, a cool one on more of them follows."""
         found = [x]
         with while_time_lasts():
             cooling = _ROUGH if self._is_complete else _REPAIRING
@@ -107,7 +108,7 @@ class Searcher:
                     incumbents.report(y, total if is_exact else None)
             if not found or len(part) == len(self._batch):
                 return found, annealer.visits
-            # Scenarios that the walk has not seen, and that its best fails in, join it.
+            # Scenarios that the run has not seen, and that its best fails in, join it.
             failed = np.flatnonzero(~recourse.relaxed(x := found[-1], self._batch).feasible)
             if not len(failed):
                 return found[-1:], annealer.visits
@@ -115,9 +116,9 @@ class Searcher:
         return [], annealer.visits
 
     def _mean_value_solution(self) -> Decision | None:
-        """Only where walks are slow, as they see only a small part of the scenarios."""
+        """Only where runs are slow, as they see only a small part of the scenarios."""
         recourse, batch = self._recourse, self._batch
-        if self._entries * _FEW < _ENTRIES_OF_A_ROUGH_WALK / 2:
+        if self._entries * _FEW < _ENTRIES_OF_A_ROUGH_RUN / 2:
             return None
         key, possible = (batch.key, batch.weights.tobytes()), np.count_nonzero(batch.weights)
         if (known := recourse.mean_value_solutions.get(key)) is not None:
@@ -125,12 +126,15 @@ class Searcher:
         programs = recourse.programs_of(batch, int(possible))
         if (mean := mean_program(programs, batch.weights[:possible])) is None:
             return None
-        program = region_program(recourse, [mean], np.ones(1), _EVERYWHERE, self._distance)
+        program = self._extensive_form([mean], np.ones(1))
         with spending(share(0.25)):
             x = solve_on_kernel(program, np.ones(self._size, dtype=np.int64), _MEAN_NODES)
             if x is not None and not out_of_time():
                 recourse.mean_value_solutions.put(key, x, x.nbytes)
         return x
+
+    def _extensive_form(self, programs: list[LinearProgram], weights: Floats) -> Program:
+        return Program.in_costs(extensive_form(self._recourse.stage, programs, weights))
 
     def _best(self, decisions: Iterable[Decision | None]) -> Outcome:
         best, cost = None, math.inf
@@ -143,7 +147,7 @@ class Searcher:
 
     def _rough_part(self, x: Decision, rng: np.random.Generator) -> Batch:
         """A few scenarios tell what a decision costs, but not whether it is feasible."""
-        count = _ENTRIES_OF_A_ROUGH_WALK // self._entries if self._is_complete else _MANY
+        count = _ENTRIES_OF_A_ROUGH_RUN // self._entries if self._is_complete else _MANY
         return self._part(x, count, rng)
 
     def _part(self, x: Decision, count: int, rng: np.random.Generator) -> Batch:

@@ -144,7 +144,7 @@ class Master:
         program = program.with_rows(self._columns.region(subproblem))
         tree = CheckedMaster(program, self._columns, separator, subproblem.gap)
         try:
-            self._finished = tree.search(subproblem.node_limit)
+            self._finished = tree.search(lambda: tree.nodes >= (subproblem.node_limit or math.inf))
         finally:
             self._bound = max(self._bound, tree.bound + program.offset)
 

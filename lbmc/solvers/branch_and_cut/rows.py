@@ -11,6 +11,7 @@ from lbmc.errors import PluginError
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.subproblem import Distance, Subproblem, counted_mask, region_constraints
 from lbmc.solvers.checked.evidence import ROUNDING
+from lbmc.solvers.lazy_rows import coefficients_of
 
 
 class Columns:
@@ -38,13 +39,13 @@ class Columns:
         return [count, *map(self.constraint, limits)]
 
     def constraint(self, row: Constraint) -> Constraint:
-        return self._sparse(self._dense(row), 0.0, row.lower, row.upper)
+        return self._sparse(coefficients_of(row, self.size), 0.0, row.lower, row.upper)
 
     def cut(self, cut: Cut) -> Constraint:
         """θ ≥ a cut that is given in costs."""
         if not math.isfinite(cut.constant):
             raise PluginError(f"a cut has the constant {cut.constant}")
-        return self._above(-self._dense(cut), cut.constant)
+        return self._above(-coefficients_of(cut, self.size), cut.constant)
 
     def optimality_cut(
         self, x: Decision, value: float, floor: float, *, with_twins: bool = False
@@ -69,15 +70,6 @@ class Columns:
         """θ + dense @ x ≥ side, lowered by what rounding may have added to a steep cut."""
         rounding = ROUNDING * (abs(side) + float(np.abs(dense).sum()))
         return self._sparse(dense, 1.0, side - rounding, math.inf)
-
-    def _dense(self, row: Constraint | Cut) -> Floats:
-        indices = np.asarray(row.indices, dtype=np.int64)
-        values = np.asarray(row.coefficients, dtype=float)
-        if indices.ndim != 1 or indices.shape != values.shape or not np.isfinite(values).all():
-            raise PluginError("a cut or constraint needs one finite coefficient for each index")
-        if len(indices) and not 0 <= indices.min() <= indices.max() < self.size:
-            raise PluginError(f"a cut or constraint has an index outside 0 to {self.size - 1}")
-        return np.bincount(indices, values, self.size).astype(float)
 
     def _sparse(self, dense: NDArray[Any], theta: float, lower: float, upper: float) -> Constraint:
         counted = dense[self.counted]

@@ -1,16 +1,17 @@
 """Solves an LP until the evidence settles it, or no way is left."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
-from lbmc.base.arrays import Floats
+from lbmc.base.arrays import Floats, Ints
 from lbmc.base.budget import require_time
 from lbmc.errors import OutOfTime
+from lbmc.model.inequalities import Constraint
 from lbmc.solvers.checked.evidence import (
     INFEASIBLE,
     LpAnswer,
@@ -20,7 +21,7 @@ from lbmc.solvers.checked.evidence import (
     value_tolerance,
 )
 from lbmc.solvers.checked.program import Program, extremes, power_of_two
-from lbmc.solvers.highs import TIGHT, Status, run_lp, set_options
+from lbmc.solvers.highs import TIGHT, Status, add_row, run_lp, set_options
 
 UNBOUNDED = LpAnswer(cost=-math.inf)
 
@@ -37,6 +38,30 @@ def solve_lp(program: Program, highs: Any = None) -> LpAnswer:
         if program.matrix.nnz > _WORTH_PRESOLVING:
             set_options(highs, presolve="on")
     return settle(program, answer_of(program, highs, run(highs)))
+
+
+class WarmLp:
+    """An LP that keeps its basis while its limits change, and rows come and go."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self._highs = program, lp_model(program)
+
+    def solve(self, lower: Floats, upper: Floats) -> LpAnswer:
+        """With the columns between these limits."""
+        at = np.flatnonzero((lower != self.program.lower) | (upper != self.program.upper))
+        self._highs.changeColsBounds(len(at), at.astype(np.int32), lower[at], upper[at])
+        self.program = replace(self.program, lower=lower, upper=upper)
+        return solve_lp(self.program, self._highs)
+
+    def add(self, rows: Sequence[Constraint]) -> None:
+        self.program = self.program.with_rows(rows)
+        for row in rows:
+            add_row(self._highs, row)
+
+    def drop(self, rows: Ints) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+        kept = np.setdiff1d(np.arange(len(self.program.row_lower)), rows)
+        self.program = self.program.part(rows=kept)
 
 
 def lp_model(program: Program) -> Any:

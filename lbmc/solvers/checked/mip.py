@@ -16,7 +16,7 @@ from lbmc.base.arrays import Floats
 from lbmc.base.budget import Budget, out_of_time, require_time, share, spending
 from lbmc.errors import OutOfTime
 from lbmc.solvers.checked.evidence import LpAnswer, has_crossed_limits, satisfies, value_tolerance
-from lbmc.solvers.checked.lp import UNBOUNDED, solve_lp
+from lbmc.solvers.checked.lp import UNBOUNDED, WarmLp, solve_lp
 from lbmc.solvers.checked.opinions import Opinion, Request, ask_highs, ask_scip, cost_unit
 from lbmc.solvers.checked.program import Program
 from lbmc.solvers.checked.tree import WHOLE, Tree
@@ -59,7 +59,8 @@ def solve_mip(
 ) -> Solved:
     """Solve a MIP or an LP within the active budget.
 
-    On the way, `on_bound` hears of bounds, and `on_point` of solutions that are not yet checked.
+    A `start` may be infeasible, and may give only the first columns. On the way, `on_bound` hears
+    of bounds, and `on_point` of solutions that are not yet checked.
     """
     whole = program.integer
     program = replace(
@@ -69,11 +70,21 @@ def solve_mip(
     )
     if has_crossed_limits(program):
         return Solved(bound=math.inf, complete=True)
+    if start is not None and len(start) < len(program.cost):
+        start = _completed(program, start) if whole.any() else None
     request = Request(start=start, gap=gap, node_limit=node_limit, quick=quick, on_point=on_point)
     search = _Search(program, request)
     with suppress(OutOfTime):
         search.run(on_bound)
     return search.solved()
+
+
+def _completed(program: Program, start: Floats) -> Floats | None:
+    """HiGHS would hold only the start's integers, and may then solve the whole MIP for it."""
+    rest = slice(len(start), None)
+    lower, upper = np.append(start, program.lower[rest]), np.append(start, program.upper[rest])
+    with spending(share(1 / 4)):
+        return solve_mip(replace(program, lower=lower, upper=upper), node_limit=1).values
 
 
 def rounded(program: Program, point: Floats) -> LpAnswer:
@@ -146,7 +157,7 @@ class _Search:
         nodes = min(_TREE_NODES, _TREE_WORK // max(self.program.matrix.nnz, 1) + 1)
         tree = _MipTree(self)
         with suppress(OutOfTime), spending(share(1 / 3)):
-            tree.search(min(nodes, self._request.node_limit or nodes))
+            tree.search(lambda: tree.nodes >= min(nodes, self._request.node_limit or nodes))
         self._bound = tree.bound
 
     def _ask_both(self) -> None:
@@ -191,21 +202,22 @@ class _Search:
 
 class _MipTree(Tree):
     def __init__(self, search: _Search) -> None:
-        super().__init__(search.program)
+        super().__init__(WarmLp(search.program))
         self._search = search
         self._tried: set[bytes] = set()
 
     def cutoff(self) -> float:
         return self._search.cutoff()
 
-    def visit(self, point: Floats, depth: int) -> bool:
-        whole = np.rint(point[self._integers]) + 0.0
-        is_whole = (np.abs(point[self._integers] - whole) <= WHOLE).all()
+    def visit(self, point: Floats, rounds: int) -> bool:
+        program = self._search.program
+        whole = np.rint(point[program.integer]) + 0.0
+        is_whole = (np.abs(point[program.integer] - whole) <= WHOLE).all()
         if is_whole and whole.tobytes() not in self._tried:
             self._tried.add(whole.tobytes())
-            self._search.offer(rounded(self._program, point))
+            self._search.offer(rounded(program, point))
         return False
 
-    def close(self, node: Program, answer: LpAnswer) -> float:
+    def close(self, lower: Floats, answer: LpAnswer) -> float:
         self._search.offer(answer)
         return answer.bound

@@ -31,7 +31,8 @@ class Program(LinearProgram):
     def in_costs(cls, program: LinearProgram) -> Self:
         sign = -1.0 if program.maximize else 1.0
         fields = {field: getattr(program, field) for field in (*VECTORS, *_OTHER_FIELDS)}
-        return cls(**fields | {"cost": sign * program.cost, "offset": sign * program.offset})
+        fields.update(cost=sign * program.cost, offset=sign * program.offset)
+        return cls(**fields)
 
     def on_highs(self, *, integer: bool = False) -> Any:
         """A new HiGHS model, without the offset."""

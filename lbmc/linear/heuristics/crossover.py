@@ -5,6 +5,7 @@ rest right. Then it merges its best decisions: the extensive form is small once 
 which their second stages agree are fixed.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,28 +17,52 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 from lbmc.base import incumbents
 from lbmc.base.arrays import Decision, Floats, Ints
 from lbmc.base.budget import share, spending, while_time_lasts
-from lbmc.linear.mixed.completion import Completer, Completion
-from lbmc.model.first_stage import FirstStage
+from lbmc.linear.completion import Completer, Completion
+from lbmc.linear.formulation import extensive_program
+from lbmc.linear.subproblem import LinearSubproblem
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE
-from lbmc.solvers.checked.mip import solve_mip
 from lbmc.solvers.checked.program import Program
 
 _SWEEPS, _MOST_MOVES = 6, 100
-_SINGLE_MOVES, _PAIR_DRAWS = ("down", "up", "step", "step"), 200
-_SHARE_FOR_A_SWEEP, _SHARE_FOR_MOVES = 0.75, 0.8
-_LEAST_STEP, _FIRST_WIDTH, _REFINEMENTS = 0.02, 0.05, 6
-_BLENDS, _BLENDED = 15, 8
+"""A sweep tries so many moves of one variable, and as many of two. Later sweeps seldom gain."""
+
+_LEAST_STEP, _FIRST_WIDTH = 0.02, 0.05
+"""Of a random step, and of the box that `_refine` begins with, in spans of a variable."""
+
 _INSISTENCE, _THRIFT = 10.0, 1e-3
+"""Weights in `_nearest`: keep the move, then disturb little else, and only then save money."""
+
 _MOST_FREE_INTEGERS, _NODES = 2500, 100
+"""They keep the MIP of a crossover to about a second."""
+
+_COARSE_SCENARIOS = 40
+"""Enough to find the right binaries, at a fraction of the cost."""
 
 
-class Walk:
-    """`first` and `whole` are the region's first stage and extensive form, in costs."""
+def improved_on_a_sample(
+    subproblem: LinearSubproblem, x: Decision, rng: np.random.Generator
+) -> Decision:
+    """After one sweep on a few of the scenarios, if they are many."""
+    batch = subproblem.batch
+    if len(batch) < 2 * _COARSE_SCENARIOS:
+        return x
+    drawn = rng.multinomial(_COARSE_SCENARIOS, batch.weights)
+    few = subproblem.on(batch.part(np.flatnonzero(drawn), drawn[drawn > 0].astype(float)))
+    with spending(share(1 / 2)):
+        return [x, *itertools.islice(CrossoverSearch(few).run(x, rng), 2)][-1]
 
-    def __init__(
-        self, stage: FirstStage, first: Program, whole: Program, completer: Completer, linked: Ints
-    ) -> None:
-        self._stage, self._first, self._whole, self._completer = stage, first, whole, completer
+
+class CrossoverSearch:
+    """It compares decisions by their mean cost."""
+
+    def __init__(self, subproblem: LinearSubproblem) -> None:
+        self._subproblem, self._stage, size = subproblem, subproblem.stage, subproblem.size
+        first, programs = subproblem.first, subproblem.programs
+        self._first, self._whole = first, extensive_program(subproblem)
+        self._completer = Completer(subproblem.recourse, subproblem.batch, compiled=True)
+        seen = (p.matrix.indices[p.matrix.indices < size] for p in programs)
+        priced = (np.flatnonzero(p.cost[:size]) for p in programs)
+        linked = np.unique(np.concatenate([*seen, *priced])).astype(np.int64)
         self._linked = linked[first.lower[linked] < first.upper[linked]]
         self._found: list[Completion] = []
         self._tried: set[bytes] = set()
@@ -50,7 +75,7 @@ class Walk:
         """
         before = math.inf
         for sweep in range(_SWEEPS if len(self._linked) else 1):
-            with spending(share(_SHARE_FOR_A_SWEEP)), while_time_lasts():
+            with spending(share(3 / 4)), while_time_lasts():
                 if sweep:
                     self._sweep(rng)
                 elif self._try(self._nearest(start.astype(float), self._linked[:0])):
@@ -62,15 +87,13 @@ class Walk:
             yield self._found[0].x
 
     def _sweep(self, rng: np.random.Generator) -> None:
-        with spending(share(_SHARE_FOR_MOVES)), while_time_lasts():
+        with spending(share(4 / 5)), while_time_lasts():
             for kind, moved in self._moves(rng):
                 if self._try(self._nearest(self._target(kind, moved, rng), moved), races=True):
                     self._merge(1)
             # As in differential evolution: good decisions differ in the directions that are flat.
-            for _ in range(_BLENDS * (len(self._found) > 2)):
-                one, other = rng.choice(
-                    [found.x for found in self._found[:_BLENDED]], 2, replace=False
-                )
+            for _ in range(15 * (len(self._found) > 2)):
+                one, other = rng.choice([found.x for found in self._found[:8]], 2, replace=False)
                 target = self._found[0].x + rng.uniform(0.3, 1.0) * (one - other)
                 self._try(self._nearest(target, self._linked[:0]), races=True)
         self._merge(len(self._found))
@@ -83,8 +106,11 @@ class Walk:
     def _moves(self, rng: np.random.Generator) -> list[tuple[str, Ints]]:
         """Some kinds of move for each variable and for pairs of them, in random order."""
         linked = self._linked
-        singles = [(kind, linked[[at]]) for at in range(len(linked)) for kind in _SINGLE_MOVES]
-        drawn = np.unique(np.sort(rng.choice(linked, (_PAIR_DRAWS, 2))), axis=0) if singles else ()
+        kinds = ("down", "up", "step", "step")
+        singles = [(kind, linked[[at]]) for at in range(len(linked)) for kind in kinds]
+        drawn = (
+            np.unique(np.sort(rng.choice(linked, (2 * _MOST_MOVES, 2))), axis=0) if singles else ()
+        )
         pairs = [rng.permutation(pair) for pair in drawn if pair[0] != pair[1]]
         doubles = [(kind, pair) for pair in pairs for kind in ("swap", "step")]
         some = [(part, rng.permutation(len(part))[:_MOST_MOVES]) for part in (singles, doubles)]
@@ -125,7 +151,7 @@ class Walk:
             row_upper=np.append(first.row_upper, target[linked]),
             integer=np.append(first.integer, np.zeros(count, dtype=bool)),
         )
-        values = solve_mip(program, quick=True, node_limit=_NODES).values
+        values = self._subproblem.lazy.solve(program, quick=True, node_limit=_NODES).values
         return None if values is None else self._stage.decision_at(values)
 
     @cached_property
@@ -138,7 +164,7 @@ class Walk:
 
     def _try(self, x: Decision | None, *, races: bool = False) -> bool:
         """Whether it is the best so far."""
-        if x is None or x.tobytes() in self._tried or self._stage.violation(x) is not None:
+        if x is None or x.tobytes() in self._tried or not self._subproblem.admits(x):
             return False
         self._tried.add(x.tobytes())
         best = self._found[0] if self._found and races else None
@@ -156,7 +182,7 @@ class Walk:
     def _refine(self, best: Completion) -> None:
         """Merge a decision with two corners of a box around it, as wide as stays quick to solve."""
         first, linked = self._first, self._linked
-        for _ in range(_REFINEMENTS):
+        for _ in range(_SWEEPS):
             step = np.zeros(len(best.x))
             step[linked] = (self._width * self._spans(best.x.astype(float)))[linked]
             corners = (best.x + side * step * ~first.integer for side in (-1, 1))
@@ -179,5 +205,7 @@ class Walk:
             is_held = agreed if agreed.sum() >= room else is_held
         held = replace(whole, integer=is_held).with_integers_at(np.rint(best))
         program = replace(held, integer=whole.integer)
-        point = solve_mip(program, start=best, quick=True, node_limit=_NODES).values
+        point = self._subproblem.lazy.solve(
+            program, start=best, quick=True, node_limit=_NODES
+        ).values
         return None if point is None else self._stage.decision_at(point)
