@@ -13,8 +13,9 @@ from lbmc_routing.reading.assembly import assemble, read_site
 from lbmc_routing.reading.customers import MOST_ROWS, read_customers
 from lbmc_routing.reading.demand_choice import FromHistory
 from lbmc_routing.reading.families import Family
+from lbmc_routing.reading.ignored import noting_what_is_ignored
 from lbmc_routing.reading.matrices.choice import rows_of
-from lbmc_routing.reading.site import Decimal, Distances, Options, noting_what_is_ignored
+from lbmc_routing.reading.site import Decimal, Distances, Options
 from lbmc_routing.reading.sources import tables_of
 
 

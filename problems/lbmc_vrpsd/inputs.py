@@ -15,7 +15,8 @@ from lbmc_routing.generator import random_instance
 from lbmc_routing.inputs import RouteInputs
 from lbmc_routing.instance import Instance
 from lbmc_routing.reading.assembly import assemble, read_site
-from lbmc_routing.reading.site import Options, Site, noting_what_is_ignored, require_number, warn
+from lbmc_routing.reading.ignored import noting_what_is_ignored
+from lbmc_routing.reading.site import Options, Site, require_number, warn
 from lbmc_vrpsd.packing import fewest_bins
 from lbmc_vrpsd.refusals import require_possible
 
@@ -177,7 +178,8 @@ class FleetInputs:
     def _of(cls, instance: Instance, asked: FleetOptions) -> Self:
         has_fill = asked.max_fill is not None and asked.max_fill is not _FULL
         if math.isinf(instance.capacity) and (asked.service_level or has_fill):
-            warn("there are no demands, so --max-fill and --service-level have no effect")
+            warn(note := "there are no demands, so --max-fill and --service-level have no effect")
+            instance = replace(instance, ignored=(*instance.ignored, note))
         problem = cls(instance, asked.fleet(instance), for_evaluation=asked.for_evaluation)
         problem._defaults = {} if has_fill else {"max_load": math.inf}
         return problem

@@ -8,6 +8,7 @@ import numpy as np
 from lbmc import InputError
 from lbmc_routing.arrays import Floats
 from lbmc_routing.instance import require_size
+from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.roads import complete
 from lbmc_routing.reading.site import LARGEST_VALUE, Site, fault_in, warn
 from lbmc_routing.reading.table import tidy
@@ -44,7 +45,7 @@ def array_site(
 
 def checked(values: Any, name: str, *, signed: bool = False) -> Floats:
     """A copy as floats, with no value missing, out of range or, unless `signed`, negative."""
-    array = _floats(values, name)
+    array = floats(values, name)
     usable = (array >= (-LARGEST_VALUE if signed else 0.0)) & (array <= LARGEST_VALUE)
     for index in np.argwhere(~usable)[:1].tolist():
         raise InputError(f"{name}{index or ''} {fault_in(array[tuple(index)], signed=signed)}")
@@ -63,9 +64,13 @@ def customer_positions(count: int, name: str, site: Site) -> list[int]:
     return [position for position in range(count) if position != site.depot_position]
 
 
-def matrix_array(values: Any, site: Site, source: str = "matrix") -> Floats:
+def matrix_array(
+    values: Any, site: Site, source: str = "matrix", *, may_be_triangle: bool = True
+) -> Floats:
     """Distances in the order of the site's input. None, NaN and infinity stand for no road."""
-    matrix = _floats(values, source)
+    matrix = floats(values, source)
+    if matrix.shape == (site.size, site.size):  # the diagonal may hold anything, such as -1
+        np.fill_diagonal(matrix, matrix.diagonal().clip(0.0, LARGEST_VALUE))
     missing = np.isnan(matrix) | np.isposinf(matrix)
     try:
         matrix = checked(np.where(missing, 0.0, matrix), source)
@@ -74,12 +79,12 @@ def matrix_array(values: Any, site: Site, source: str = "matrix") -> Floats:
     if matrix.shape != (site.size, site.size):
         raise InputError(f"{source} must have shape {(site.size, site.size)}, not {matrix.shape}")
     matrix[missing] = np.inf
-    matrix = complete(matrix, (), source, symmetrize=False)
+    matrix = complete(matrix, (), source, symmetrize=False, may_be_triangle=may_be_triangle)
     positions = np.argsort(site.input_order)
     return matrix[np.ix_(positions, positions)] if site.depot_position else matrix
 
 
-def _floats(values: Any, name: str) -> Floats:
+def floats(values: Any, name: str) -> Floats:
     try:
         return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -106,7 +111,7 @@ def _one_a_node(values: Any, name: str, site: Site) -> Floats:
 def _customers_only(rows: Floats, name: str, site: Site) -> Floats:
     positions = customer_positions(rows.shape[1], name, site)
     if rows.shape[1] == site.size and rows[:, site.depot_position].any():
-        warn(f"{name}: the depot's entry is not zero, and is ignored")
+        ignore(f"{name}: the depot's entry is not zero, and is ignored")
     return np.pad(rows[:, positions], ((0, 0), (1, 0)))
 
 

@@ -15,13 +15,15 @@ from lbmc_routing.instance import Instance
 from lbmc_routing.reading.arrays import history_array
 from lbmc_routing.reading.customers import MOST_ROWS, read_customers
 from lbmc_routing.reading.demand_choice import choose_demands, recognised
+from lbmc_routing.reading.depots import require_one_depot
 from lbmc_routing.reading.history.layouts import read_history
+from lbmc_routing.reading.ignored import all_that_is_ignored, ignore
 from lbmc_routing.reading.jabali import is_jabali, read_jabali
 from lbmc_routing.reading.matrices.choice import read_matrix, source_of
 from lbmc_routing.reading.metrics import METRICS, degrees_of, distance_matrix, nearest
 from lbmc_routing.reading.plausibility import check_distances, check_matrix
 from lbmc_routing.reading.roads import settle_directions
-from lbmc_routing.reading.site import Options, Site, ignored_so_far, warn
+from lbmc_routing.reading.site import Options, Site
 from lbmc_routing.reading.solomon import is_solomon, read_solomon
 from lbmc_routing.reading.sources import (
     WORKBOOK_SUFFIXES,
@@ -78,6 +80,7 @@ def assemble(site: Site, options: Options) -> Instance:
         raise InputError(
             f"--policy restocking needs independent demands, not {demands.description}; {mend}"
         )
+    require_one_depot(site, demands.mean, distances)
     capacity = _capacity(site, options, demands)
     geographic = site.metric in ("GEO", "GREAT_CIRCLE")
     points = site.coordinates
@@ -94,7 +97,7 @@ def assemble(site: Site, options: Options) -> Instance:
         names=site.names,
         ids=site.ids,
         assumptions=tuple(site.assumptions),
-        ignored=ignored_so_far(),
+        ignored=all_that_is_ignored(),
         unaveraged=unaveraged,
     )
 
@@ -111,7 +114,7 @@ def _with_matrix(site: Site, options: Options) -> Site:
             site.matrix = read_matrix(options.matrix, site, options)
         except InputError:
             raise error from None
-        warn(warning)
+        ignore(warning)
     check_matrix(site, site.matrix, source_of(options.matrix))
     return site
 
@@ -145,7 +148,7 @@ def _capacity(site: Site, options: Options, demands: Demands) -> float:
     total = float((demands.location if isinstance(demands, NormalFamily) else demands.mean).sum())
     if not demands.mean.any():
         if options.capacity or options.fill or options.policy != "detour":
-            warn(f"{site.source} has no demands, so capacity, fill and policy have no effect")
+            ignore(f"{site.source} has no demands, so capacity, fill and policy have no effect")
         site.assumptions[:] = [text for text in site.assumptions if "demands" not in text]
         return math.inf
     capacity = options.capacity or site.capacity

@@ -1,5 +1,6 @@
 """Which column of a customer table holds what."""
 
+from lbmc_routing.reading.ignored import ALL, ignore
 from lbmc_routing.reading.site import Options, listing, warn
 from lbmc_routing.reading.table import Row, Table, heading
 from lbmc_routing.reading.vocabulary import (
@@ -97,8 +98,17 @@ def columns_of(table: Table, header: Row, rows: list[Row], options: Options) -> 
     if "mean" not in columns and columns.keys() & {"stddev", "variance"}:
         raise table.error(header, "there is a column for the spread of demand but no column mean")
     if ignored := [text for at, text in enumerate(texts) if text and at not in columns.values()]:
-        warn(f"{table.where(header)}: these columns are ignored: {listing(map(repr, ignored))}")
+        names = listing(map(repr, ignored), ALL)
+        ignore(f"{table.where(header)}: these columns are ignored: {names}")
+    if untitled := [at + 1 for at in _untitled(header, rows) if at not in columns.values()]:
+        note = f"{table.where(header)}: ignored for want of a title: column {listing(untitled)}"
+        ignore(note, is_expected=True)  # mostly an index, as pandas and R write
     return columns
+
+
+def _untitled(header: Row, rows: list[Row]) -> list[int]:
+    filled = {at for row in rows for at, cell in enumerate(row.cells) if cell != ""}
+    return [at for at in sorted(filled) if not header.text(at)]
 
 
 def _titles(row: Row) -> list[str]:

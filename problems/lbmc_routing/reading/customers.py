@@ -11,8 +11,10 @@ from lbmc_routing.arrays import Floats
 from lbmc_routing.instance import MAX_NODES, require_size
 from lbmc_routing.reading.customer_columns import PAIRS, columns_of, header_of, roles_in
 from lbmc_routing.reading.customer_totals import total_rows
+from lbmc_routing.reading.depots import marked_as_depots
+from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.names import Names
-from lbmc_routing.reading.site import Options, Site, listing, warn
+from lbmc_routing.reading.site import Options, Site, listing
 from lbmc_routing.reading.sources import choose_sheet, chosen
 from lbmc_routing.reading.table import Row, Table
 from lbmc_routing.reading.vocabulary import DEPOT
@@ -40,14 +42,15 @@ def read_customers(tables: list[Table], name: str, options: Options) -> Site:
     columns = columns_of(table, header, rows, options)
     totals, doubted = total_rows(table, rows, columns)
     if totals:
-        warn(_ignored(table, totals))
+        ignore(_ignored(table, totals))
     rows = [row for row in rows if row not in totals]
     for row in rows:
         table.require_width(row, header)
-    site = _site(table, list(rows), columns, name, options)
+    site = _site(table, header, list(rows), columns, name, options)
     if doubted:
         with warnings.catch_warnings(action="ignore"), suppress(InputError):
-            rest = _site(table, [row for row in rows if row not in doubted], columns, name, options)
+            kept = [row for row in rows if row not in doubted]
+            rest = _site(table, header, kept, columns, name, options)
             site.fallback = rest, _ignored(table, doubted)
     return site
 
@@ -62,20 +65,23 @@ def _ignored(table: Table, totals: list[Row]) -> str:
 
 
 def _site(
-    table: Table, rows: list[Row], columns: dict[str, int], name: str, options: Options
+    table: Table, header: Row, rows: list[Row], columns: dict[str, int], name: str, options: Options
 ) -> Site:
     require_size(len(rows), table.source)
     site = Site(source=table.source, name=name, size=len(rows))
     ids = [row.text(columns["id"]) for row in rows] if "id" in columns else None
     names = _names(table, rows, columns["name"], ids) if "name" in columns else None
-    site.depot_position = depot = _depot(table, rows, columns, names, ids, options.depot)
+    marked = marked_as_depots(header, rows, [known for known in (names, ids) if known])
+    site.depot_position = depot = _depot(table, rows, columns, names, ids, options.depot, marked)
     order = [depot, *(at for at in range(len(rows)) if at != depot)]
     rows = [rows[at] for at in order]
+    site.other_depots = tuple(order.index(at) for at in marked if at != depot)
     site.names = None if names is None else tuple(names[at] for at in order)
     site.ids = None if ids is None else tuple(ids[at] for at in order)
     if options.depot is None and site.labels[0].casefold() != "depot":
         site.assumptions.append(
-            "the depot is " + (site.names[0] if site.names else "the first row")
+            "the depot is "
+            + (site.names[0] if site.names else table.where(rows[0]) if depot else "the first row")
         )
 
     def values(role: str) -> Floats:
@@ -134,11 +140,16 @@ def _depot(
     names: list[str] | None,
     ids: list[str] | None,
     name: str | None,
+    marked: list[int],
 ) -> int:
-    """The row with the given name, else the one called depot, else the first."""
+    """The row with the given name, else the one called depot or marked so, else the first."""
     wanted = "depot" if name is None else str(name)
     found = (Names(known).node(wanted) for known in (names, ids) if known)
     named = next((node for node in found if node is not None), None)
+    if name is None and named is None:
+        demands = [rows[at].text(columns["mean"]) if "mean" in columns else "" for at in marked]
+        idle = (at for at, text in zip(marked, demands, strict=True) if not text.strip("0.,"))
+        named = next(idle, None)
     if name is None and named is None and "mean" in columns:
         named = _only_row_without_demand(table, rows, columns["mean"], names or [])
     if name is not None and named is None:
@@ -151,7 +162,7 @@ def _depot(
                 "the first row would be the depot, but it has a demand; put the depot first, "
                 "call it 'depot', or give --depot NAME",
             )
-        warn(f"{table.where(row)}: the depot's demand is ignored")
+        ignore(f"{table.where(row)}: the depot's demand is ignored")
     return named or 0
 
 

@@ -17,7 +17,8 @@ from lbmc_routing.demands.marginals import Atoms
 from lbmc_routing.reading.arrays import checked, customer_positions
 from lbmc_routing.reading.distributions import customer_marginals, family_of
 from lbmc_routing.reading.families import FAMILIES, family_demands
-from lbmc_routing.reading.site import Options, Site, require_choice, warn
+from lbmc_routing.reading.ignored import ignore
+from lbmc_routing.reading.site import Options, Site, require_choice
 
 FromHistory = Literal["history", "empirical"]
 
@@ -32,7 +33,7 @@ def choose_demands(site: Site, options: Options, days: Floats | None) -> Demands
     if not isinstance(choice, str):
         _refuse(options, "a distribution object", "cv", "correlation", "history")
         if site.mean is not None:
-            warn(f"{site.source}: the means are ignored, as whole distributions are given")
+            ignore(f"{site.source}: the means are ignored, as whole distributions are given")
         return IndependentDemands(customer_marginals(choice, site), "given distributions")
     require_choice("distribution", choice, (*FAMILIES, *get_args(FromHistory)))
     if choice != "normal":

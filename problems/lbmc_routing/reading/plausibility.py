@@ -13,6 +13,7 @@ from lbmc_routing.reading.site import Site, listing, warn
 _SAMPLE = 200
 _ERASED = 0.2
 _CONTINENT_KM = 500
+_MAP_GRID_METRES = 10_000  # nearer than this to the rest, a plane's origin is a choice of depot
 # The digits of 2^31 - 1, 2^32 - 1 and 2^16 - 1 in any unit; all nines; a large power of ten.
 _PLACEHOLDER = re.compile(r"21474[89]\d*|42949[67]\d*|65535|9{3,}|10{4,}")
 
@@ -134,6 +135,8 @@ def _check_far_places(site: Site, distances: Floats, source: str) -> None:
         if reach[order[count - 1]] > max(ratio * reach[order[count]], least) > 0:
             far = order[:count].tolist()
     points = site.coordinates
+    if not is_globe and points is not None and not points[0].any() and reach[0] < _MAP_GRID_METRES:
+        far = [node for node in far if node != 0]
     unplaced = []
     if points is not None and site.matrix is None:
         at_zero = np.flatnonzero(~points.any(axis=1)).tolist()

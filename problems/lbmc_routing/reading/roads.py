@@ -14,7 +14,13 @@ _ROUNDING = 1e-9
 
 
 def complete(
-    matrix: Floats, labels: Sequence[str], source: str, *, symmetrize: bool, gap: str = "empty"
+    matrix: Floats,
+    labels: Sequence[str],
+    source: str,
+    *,
+    symmetrize: bool,
+    gap: str = "empty",
+    may_be_triangle: bool = True,
 ) -> Floats:
     """The matrix, changed in place, with a zero diagonal and no NaN, which is an empty cell.
 
@@ -28,7 +34,8 @@ def complete(
     ):
         warn(f"{source}: the zeros are not on the diagonal; are rows and columns in one order?")
     np.fill_diagonal(matrix, 0.0)
-    _mirror_triangle(matrix, source)
+    if may_be_triangle:
+        _mirror_triangle(matrix, source)
     if not (empty := np.isnan(matrix)).any():
         return matrix
     one_sided = empty & ~empty.T
@@ -89,6 +96,8 @@ def _mirror_triangle(matrix: Floats, source: str) -> None:
                 warn(f"{source}: one triangle is all zeros, so the other serves both directions")
             elif len(matrix) == 2 and not is_empty:
                 return  # one cell is no triangle
+            elif not is_empty:
+                warn(f"{source}: one triangle has no distances, so the other serves both ways")
             matrix[side] = matrix.T[side]
             return
 

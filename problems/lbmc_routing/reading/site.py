@@ -2,9 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -21,8 +19,6 @@ Decimal = Literal["point", "comma"]
 LARGEST_VALUE = 1e12
 """Beyond it, sums of distances or demands lose whole units to rounding."""
 
-_IGNORED: ContextVar[list[str] | None] = ContextVar("ignored", default=None)
-
 
 @dataclass(kw_only=True)
 class Site:
@@ -38,6 +34,7 @@ class Site:
     name: str
     size: int
     depot_position: int = 0
+    other_depots: tuple[int, ...] = ()
     matrix: Floats | None = None
     coordinates: Floats | None = None
     metric: str | None = None
@@ -125,26 +122,6 @@ def fault_in(value: float, *, signed: bool = False) -> str | None:
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def ignore(message: str) -> None:
-    """Warn of input that has no effect. A warning scrolls away, so the result repeats these."""
-    if (notes := _IGNORED.get()) is not None and message not in notes:
-        notes.append(message)
-    warnings.warn(message, InputWarning, stacklevel=2)
-
-
-@contextmanager
-def noting_what_is_ignored() -> Iterator[None]:
-    token = _IGNORED.set([])
-    try:
-        yield
-    finally:
-        _IGNORED.reset(token)
-
-
-def ignored_so_far() -> tuple[str, ...]:
-    return tuple(_IGNORED.get() or ())
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

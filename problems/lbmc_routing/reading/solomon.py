@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 from lbmc_routing.instance import require_size
-from lbmc_routing.reading.site import Site, warn
+from lbmc_routing.reading.ignored import ignore
+from lbmc_routing.reading.site import Site
 from lbmc_routing.reading.tsplib_text import Entry
 
 _FLEET = re.compile(r"^[ \t]*(?:VEHICLE\s+)?NUMBER\s+CAPACITY\s+(\d+)\s+(\S+)", re.I | re.M)
@@ -33,5 +34,5 @@ def read_solomon(path: Path, text: str) -> Site:
     if fleet := _FLEET.search(text):
         line = text.count("\n", 0, fleet.end()) + 1
         site.capacity = Entry(str(path), "CAPACITY", line, fleet[2]).number()
-    warn(f"{path}: Solomon's time windows, service times and number of vehicles are ignored")
+    ignore(f"{path}: Solomon's time windows, service times and number of vehicles are ignored")
     return site

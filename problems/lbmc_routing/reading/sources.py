@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from lbmc import InputError, read_text
+from lbmc_routing.reading.ignored import use_sheet
 from lbmc_routing.reading.site import Options, Site, listing, warn
 from lbmc_routing.reading.table import Cell, Table, cell_of, filled_rows
 from lbmc_routing.reading.workbooks import worksheets
@@ -88,6 +89,7 @@ def choose_sheet(tables: list[Table], fits: Callable[[Table], object], title: st
 
 
 def chosen(table: Table) -> Table:
+    use_sheet(table.source)
     if table.remark is not None:
         warn(f"{table.source}: {table.remark}")
     return table
@@ -96,13 +98,14 @@ def chosen(table: Table) -> Table:
 def text_table(path: Path, text: str, options: Options, most_rows: int | None = None) -> Table:
     delimiter = _delimiter(text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    start = 1
+    start, last = 1, 0
 
     def records() -> Iterator[tuple[int, list[Cell]]]:
-        nonlocal start
+        nonlocal start, last
         for cells in reader:
             if reader.line_num > start and cells[-1].endswith("\n"):
                 raise csv.Error("a quote is opened and never closed")
+            last = start if len(cells) > 1 else last
             yield start, [cell.strip() for cell in cells]
             start = reader.line_num + 1
 
@@ -114,7 +117,9 @@ def text_table(path: Path, text: str, options: Options, most_rows: int | None = 
         rows = rows[1:]
     if not rows:
         raise InputError(f"{path}: the file is empty")
-    return Table(source=str(path), rows=rows, decimal=options.decimal, delimiter=delimiter)
+    return Table(
+        source=str(path), rows=rows, decimal=options.decimal, delimiter=delimiter, last_line=last
+    )
 
 
 def _delimiter(text: str) -> str:
@@ -152,7 +157,8 @@ def _frame_table(frame: Any, role: str, options: Options, most_rows: int | None)
         lengths = listing(f"{column[0]} has {len(column) - 1}" for column in columns)
         raise InputError(f"{role} needs columns of one length: {lengths or 'it has none'}")
     records = enumerate((list(map(cell_of, row)) for row in zip(*columns, strict=True)), start=-1)
-    return Table(source=role, rows=filled_rows(records, None), unit="row", decimal=options.decimal)
+    rows, last = filled_rows(records, None), len(columns[0]) - 2
+    return Table(source=role, rows=rows, unit="row", decimal=options.decimal, last_line=last)
 
 
 def _title(title: Any) -> Any:

@@ -67,6 +67,13 @@ class Table:
     decimal: str | None = None
     delimiter: str | None = None
     remark: str | None = None
+    last_line: int = 0
+
+    def empty_lines(self, header: Row) -> list[int]:
+        """Those under the header, up to the last that has cells, be they empty."""
+        filled = {row.line for row in self.rows if any(c not in ("", "-") for c in row.cells)}
+        lines = range(header.line + 1, max(self.last_line, *filled) + 1)
+        return [line for line in lines if line not in filled]
 
     def where(self, row: Row) -> str:
         return f"{self.source}, {self.unit} {row.line}" if row.line >= 0 else self.source

@@ -11,6 +11,7 @@ from lbmc import InputError
 from lbmc_routing.arrays import Floats
 from lbmc_routing.instance import require_size
 from lbmc_routing.reading.families import FAMILIES
+from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.metrics import METRICS
 from lbmc_routing.reading.roads import complete
 from lbmc_routing.reading.site import Options, Site, warn
@@ -51,7 +52,7 @@ def read_tsplib(path: Path, text: str, options: Options, *, for_fleet: bool = Fa
     _read_demands(entries, site, first)
     depot = _depot(entries.get("DEPOT_SECTION"), size, first)
     if site.mean is not None and site.mean[depot] > 0:
-        warn(f"{path}: the demand of the depot, node {depot + first}, is ignored")
+        ignore(f"{path}: the demand of the depot, node {depot + first}, is ignored")
     if depot != 0:
         _move_to_front(site, depot, first)
     if for_fleet and (vehicles := entries.pop("VEHICLES", None)) is not None:
@@ -64,7 +65,7 @@ def read_tsplib(path: Path, text: str, options: Options, *, for_fleet: bool = Fa
     planned = "routes" if for_fleet else "one vehicle's route"
     for entry in entries.values():
         if entry.key not in _UNDERSTOOD:
-            warn(
+            ignore(
                 f"{path}, line {entry.line}: {entry.key} is ignored; lbmc plans {planned} "
                 "from distances and demands alone"
             )
@@ -97,7 +98,7 @@ def _read_geometry(entries: dict[str, Entry], site: Site, first: int, options: O
         known = ", ".join(["EXPLICIT", *METRICS])
         raise kind.error(f"EDGE_WEIGHT_TYPE {kind.value!r} is none of {known}")
     if (weights := entries.get("EDGE_WEIGHT_SECTION")) is not None:
-        warn(f"{site.source}, line {weights.line}: {weights.key} is ignored with {kind.word}")
+        ignore(f"{site.source}, line {weights.line}: {weights.key} is ignored with {kind.word}")
     points = _required(entries, "NODE_COORD_SECTION", site.source)
     site.metric = kind.word
     site.coordinates = points.by_node(site.size, METRICS[kind.word].dimensions, first, signed=True)
@@ -108,7 +109,7 @@ def _explicit_matrix(entries: dict[str, Entry], site: Site, first: int, options:
     if layout.word not in _LAYOUTS:
         raise layout.error(f"EDGE_WEIGHT_FORMAT {layout.value!r} is none of {', '.join(_LAYOUTS)}")
     section = _required(entries, "EDGE_WEIGHT_SECTION", site.source)
-    lines = [section.distances(line, text) for line, text in section.rows]
+    lines = [section.distances(line, text, signed=True) for line, text in section.rows]
     count = sum(map(len, lines))
     spans = [_LAYOUTS[layout.word](row, site.size) for row in range(site.size)]
     starts = np.cumsum([0, *(stop - start for start, stop in spans)])
@@ -121,6 +122,11 @@ def _explicit_matrix(entries: dict[str, Entry], site: Site, first: int, options:
     matrix = np.full((site.size, site.size), np.nan)
     for row, (start, stop) in enumerate(spans):
         matrix[row, start:stop] = values[starts[row] : starts[row + 1]]
+    for row, column in np.argwhere((matrix < 0) & ~np.eye(site.size, dtype=bool))[:1]:
+        ends = np.cumsum([len(numbers) for numbers in lines])
+        at = int(np.searchsorted(ends, starts[row] + column - spans[row][0], side="right"))
+        fault = f"a value in {section.key} is negative: {matrix[row, column]:g}"
+        raise section.error(fault, section.rows[at][0])
     labels = [f"node {first + node}" for node in range(site.size)]
     return complete(matrix, labels, site.source, symmetrize=options.symmetrize)
 

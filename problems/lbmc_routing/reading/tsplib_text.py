@@ -52,15 +52,15 @@ class Entry:
             raise self.error(f"a value in {self.key} {fault_in(value, signed=signed)}", line)
         return values
 
-    def distances(self, line: int, text: str) -> Floats:
+    def distances(self, line: int, text: str, *, signed: bool = False) -> Floats:
         """`numbers`, with infinity for a word that says there is no road."""
         with suppress(InputError):
-            return self.numbers(line, text)
+            return self.numbers(line, text, signed=signed)
         is_closed = [says_no_road(word) for word in text.split()]
         words = [
             "0" if closed else word for word, closed in zip(text.split(), is_closed, strict=True)
         ]
-        return np.where(is_closed, np.inf, self.numbers(line, " ".join(words)))
+        return np.where(is_closed, np.inf, self.numbers(line, " ".join(words), signed=signed))
 
     def by_node(self, size: int, width: int, first: int, *, signed: bool = False) -> Floats:
         """The `width` values after each node's number, for nodes numbered from `first`."""

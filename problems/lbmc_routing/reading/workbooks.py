@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from lbmc import InputError
+from lbmc_routing.reading.ignored import offer_sheets
 from lbmc_routing.reading.site import Options, listing
 from lbmc_routing.reading.table import RECALCULATE, Cell, Table, Unsaved, cell_of, filled_rows
 
@@ -15,17 +16,21 @@ def worksheets(path: Path, options: Options, most_rows: int | None) -> list[Tabl
     """The visible sheets that hold anything."""
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            tables = _tables(path, file, options, most_rows)
+            tables, hidden = _tables(path, file, options, most_rows)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(f"{path}: cannot be read as an Excel workbook: {error}") from None
     if not any(table.rows for table in tables):
         raise InputError(f"{path}: the workbook is empty")
-    return [table for table in tables if table.rows]
+    filled = [table for table in tables if table.rows]
+    offer_sheets(path, {table.source: repr(table.title) for table in filled} | hidden)
+    return filled
 
 
-def _tables(path: Path, file: IO[bytes], options: Options, most_rows: int | None) -> list[Table]:
+def _tables(
+    path: Path, file: IO[bytes], options: Options, most_rows: int | None
+) -> tuple[list[Table], dict[str, str]]:
     import openpyxl
 
     @cache
@@ -49,7 +54,7 @@ def _tables(path: Path, file: IO[bytes], options: Options, most_rows: int | None
                     cells[at] = results[row[at].coordinate] = _result(row[at], shown[at])
             yield line, cells
 
-    tables = []
+    tables, hidden = [], {}
     for sheet in book(values=False).worksheets:
         if sheet.sheet_state == "visible":
             results: dict[str, Cell] = {}
@@ -62,7 +67,9 @@ def _tables(path: Path, file: IO[bytes], options: Options, most_rows: int | None
             )
             table.remark = _remark(results)
             tables.append(table)
-    return tables
+        else:
+            hidden[f"{path}, sheet {sheet.title!r}"] = f"{sheet.title!r} (hidden)"
+    return tables, hidden
 
 
 def _result(formula: Any, shown: Any) -> Cell:

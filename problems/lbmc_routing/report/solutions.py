@@ -15,7 +15,7 @@ import numpy as np
 from lbmc import InputError
 from lbmc_routing.arrays import Route
 from lbmc_routing.instance import Instance
-from lbmc_routing.reading.names import Names, namings
+from lbmc_routing.reading.names import Names, best_naming, namings
 from lbmc_routing.reading.site import Options, listing
 from lbmc_routing.reading.sources import (
     WORKBOOK_SUFFIXES,
@@ -25,12 +25,14 @@ from lbmc_routing.reading.sources import (
     text_table,
 )
 from lbmc_routing.reading.stop_lists import routes_in
-from lbmc_routing.reading.table import tidy
+from lbmc_routing.reading.table import Table, tidy
+from lbmc_routing.reading.vocabulary import Terms
 from lbmc_routing.report.details import stop_rows
 from lbmc_routing.report.profile import route_profile
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _ESCAPED = tuple("=+-@'\t\r\uff1d\uff0b\uff0d\uff20")
+_PLAN = Terms("plan route routes tour tours touren stops")
 ROUTE_LINE = re.compile(r"\s*Route\s*#?\s*(?P<number>\d*)\s*:(?P<stops>.*)", re.IGNORECASE)
 
 
@@ -146,10 +148,22 @@ def read_stop_list(
 ) -> list[tuple[str, list[int]]]:
     """One route for each value in the first column of `vehicle_titles`; without one, one route."""
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        table = choose_sheet(tables_of(path, "", Options()), lambda _: True, "route")
+        table = _route_sheet(instance, tables_of(path, "", Options()))
     else:
         table = text_table(path, text, Options())
     return routes_in(table, instance, tuple(vehicle_titles))
+
+
+def _route_sheet(instance: Instance, tables: list[Table]) -> Table:
+    """One titled as a plan comes first, as the customers' own sheet names them all too."""
+    choices = namings(instance.names, instance.ids, instance.size)
+    naming = [
+        table
+        for table in tables
+        if best_naming(choices, (text for row in table.rows for text in row.texts()))[1]
+    ]
+    titled = [table for table in naming if _PLAN.within(table.title)]
+    return choose_sheet(tables, (titled or naming).__contains__, "route")
 
 
 def _names(instance: Instance) -> Names:

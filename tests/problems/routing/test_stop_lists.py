@@ -62,6 +62,9 @@ def test_the_depot_between_customers_parts_a_fleets_routes(route, read, tmp_path
     with pytest.raises(InputError, match="the depot comes after Mill"):
         route("name|Depot|Mill|Depot|Farm|Inn|Depot")
     path, instance = tmp_path / "route.csv", read(NAMED).instance
-    assert read_stop_list(instance, path, path.read_text(), ["vehicle"]) == [[2], [3, 1]]
+    assert read_stop_list(instance, path, path.read_text(), ["vehicle"]) == [
+        ("", [2]),
+        ("", [3, 1]),
+    ]
     by_truck = "Truck No,Stop,Customer\n2,2,Inn\n1,1,Mill\n2,1,Farm\n"
-    assert read_stop_list(instance, path, by_truck, ["vehicle"]) == [[3, 1], [2]]
+    assert read_stop_list(instance, path, by_truck, ["vehicle"]) == [("2", [3, 1]), ("1", [2])]

@@ -194,8 +194,10 @@ def test_one_workbook_holds_all_three_tables(tmp_path):
         for row in (["A title"], [], [None, *frame], *([None, *row] for row in frame.values)):
             sheet.append(row)
     book.save(path)
-    assert_clean(SVRPSD.from_file(path, capacity=9).instance)
-    instance = SVRPSD.from_file(path, matrix=path, history=path, capacity=9).instance
+    with pytest.warns(InputWarning, match="instance: 'Sheet', 'Distances', 'History'. A sheet"):
+        assert_clean(SVRPSD.from_file(path, capacity=9).instance)
+    with pytest.warns(InputWarning, match="instance: 'Sheet'. A sheet"):
+        instance = SVRPSD.from_file(path, matrix=path, history=path, capacity=9).instance
     assert (instance.distances.tolist(), instance.demands.days.tolist()) == (MATRIX, DAYS)
 
     book.copy_worksheet(book["Sites"])["E6"] = -1

@@ -7,6 +7,7 @@ import numpy as np
 
 from lbmc import InputError
 from lbmc_routing.arrays import Floats
+from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.site import listing, warn
 from lbmc_routing.reading.table import Row, Table
 
@@ -70,12 +71,12 @@ class Axis:
 
     def warn_of_totals(self, positions: Sequence[int], what: str) -> None:
         if len(positions) == 1:
-            warn(
+            ignore(
                 f"{self.where(positions)}: this {self.kind} sums up the {what} as a total, "
                 "and is ignored"
             )
         elif positions:
-            warn(f"{self.where(positions)}: these {self.kind}s are totals, and are ignored")
+            ignore(f"{self.where(positions)}: these {self.kind}s are totals, and are ignored")
 
     def warn_of_doubts(self, positions: Sequence[int]) -> None:
         if positions:

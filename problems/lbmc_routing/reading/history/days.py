@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from lbmc_routing.reading import vocabulary as terms
 from lbmc_routing.reading.dates import Dates, is_date, is_weekday, read_dates
+from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.site import listing, warn
 
 
@@ -151,7 +152,7 @@ def _date_column(labels: list[Labels], source: str) -> tuple[Labels, Dates] | No
     read = [pair for pair in read if len(set(pair[1].days.values())) > 1] or read
     column, dates = max(read, key=lambda pair: terms.DELIVERY.within(pair[0].title))
     if rivals := [repr(other.title) for other, _ in read if other.texts != column.texts]:
-        warn(f"{source}: the days are those of {column.title!r}, and not of {listing(rivals)}")
+        ignore(f"{source}: the days are those of {column.title!r}, and not of {listing(rivals)}")
     if dates.doubt is not None:
         year, month, day = dates.days[dates.doubt]
         warn(

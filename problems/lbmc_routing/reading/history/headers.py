@@ -80,6 +80,7 @@ def customers_across(table: Table, found: Named, site: Site) -> Pivot:
         details=[Labels("", [row.text(column) for column in columns]) for row in subtitles],
         names=found.names,
         header=table.where(header),
+        empty_lines=table.empty_lines(header),
     )
 
 

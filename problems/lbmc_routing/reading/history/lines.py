@@ -17,6 +17,7 @@ from lbmc_routing.reading.history.owners import (
     subtotals_of_groups,
     totals_of_customers,
 )
+from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.names import Names
 from lbmc_routing.reading.site import Site, listing, warn
 from lbmc_routing.reading.table import Row, Table
@@ -77,6 +78,8 @@ def read_lines(
     groups = [(day_of[at], node) for at, node in owners.items()]
     totals |= subtotals_of_groups(values, groups, calendar.others, list(owners), axis)
     axis.warn_of_totals(sorted(totals), "lines")
+    if any(names.node(text) == 0 and values[at].any() for at, text in customer_of.items()):
+        ignore(f"{source}: the depot's demands are ignored")
     strangers = [text for text in customer_of.values() if names.node(text) is None]
     report_absent(site, set(owners.values()), strangers, source)
 
@@ -112,7 +115,7 @@ def _quantity_column(table: Table, rows: list[Row], columns: dict[int, Labels]) 
     found = ([at for at in counts if at in numeric] or counts) + loads
     if len(found) > 1:
         others = listing(repr(fit[at]) for at in found[1:])
-        warn(
+        ignore(
             f"{table.source}: the demands are {fit[found[0]]!r}, and not {others}; the capacity "
             "must be in the same unit"
         )

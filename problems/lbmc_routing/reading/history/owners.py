@@ -10,6 +10,7 @@ from lbmc import InputError
 from lbmc_routing.arrays import Floats
 from lbmc_routing.reading.history.cells import Axis
 from lbmc_routing.reading.history.days import Calendar, Labels, filled_down, shows_once
+from lbmc_routing.reading.ignored import ALL, ignore
 from lbmc_routing.reading.names import Names
 from lbmc_routing.reading.site import Site, listing, warn
 from lbmc_routing.reading.totals import group_totals, running_totals
@@ -137,7 +138,7 @@ def report_absent(site: Site, present: set[int], strangers: list[str], source: s
                 f"Spell them alike, or add a demand of 0 for {label!r}"
             )
     if strangers:
-        warn(f"{source}: no customer, so ignored: {listing(map(repr, strangers))}")
+        ignore(f"{source}: no customer, so ignored: {listing(map(repr, strangers), ALL)}")
     if absent:
         warn(f"{source}: never named, so taken to order nothing: {listing(map(repr, absent))}")
 

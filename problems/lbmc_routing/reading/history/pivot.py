@@ -1,7 +1,7 @@
 """A history with one cell for each day and customer, among totals of both."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from lbmc_routing.reading.history.owners import (
     subtotals_of_groups,
     totals_of_customers,
 )
+from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.names import Names
 from lbmc_routing.reading.site import Site, listing, warn
 from lbmc_routing.reading.totals import Sum, is_statistic, running_totals, tiling_totals
@@ -36,6 +37,7 @@ class Pivot(NamedTuple):
     details: list[Labels]
     names: Names
     header: str | None = None
+    empty_lines: Sequence[int] = ()
 
 
 def read_pivot(pivot: Pivot, site: Site) -> Floats:
@@ -53,6 +55,8 @@ def read_pivot(pivot: Pivot, site: Site) -> Floats:
         for row in range(len(values))
         if calendar.own[row] is not None or not is_empty[row] or row in faulty
     ]
+    if not any(calendar.own):
+        _report_empty_days(pivot, sorted({*range(len(values))} - {*rows}))
     rows = _without_totals(values[:, columns], rows, calendar, axis)
     cells.require_sound(rows, columns)
     if not rows:
@@ -71,6 +75,16 @@ def read_pivot(pivot: Pivot, site: Site) -> Floats:
     return days
 
 
+def _report_empty_days(pivot: Pivot, rows: list[int]) -> None:
+    """With no dates, nothing tells a day without orders from a gap in the layout."""
+    axis = pivot.days
+    if lines := sorted({*pivot.empty_lines, *(axis.numbers[row] for row in rows)}):
+        ignore(
+            f"{axis.source}, {axis.unit}{'s' * (len(lines) > 1)} {listing(lines)}: an empty "
+            f"{axis.kind} is left out. If it is a day without orders, write 0 in it"
+        )
+
+
 def _owners(pivot: Pivot, values: Floats, site: Site) -> dict[int, int]:
     """The node of each column that holds demands. `values` has those columns as its rows."""
     axis, node = pivot.customers, pivot.names.node
@@ -80,7 +94,7 @@ def _owners(pivot: Pivot, values: Floats, site: Site) -> dict[int, int]:
     is_empty = (~np.isnan(pivot.cells.values)).sum(axis=0) == 0
     rest = [at for at in range(len(texts)) if at not in totals and (texts[at] or not is_empty[at])]
     if not details and (untitled := [at for at in rest if not texts[at]]):
-        warn(f"{axis.where(untitled)}: no customer is named, so ignored")
+        ignore(f"{axis.where(untitled)}: no customer is named, so ignored")
         rest = [at for at in rest if texts[at]]
     named = dict(zip(rest, customers_of(texts, rest, axis), strict=True))
     owners = {at: owner for at, text in named.items() if (owner := node(text))}
@@ -88,6 +102,8 @@ def _owners(pivot: Pivot, values: Floats, site: Site) -> dict[int, int]:
     owners = {at: owner for at, owner in owners.items() if at not in totals}
     axis.warn_of_totals(sorted(totals), "customers")
 
+    if any(node(text) == 0 and values[at].any() for at, text in named.items()):
+        ignore(f"{axis.source}: the depot's demands are ignored")
     strangers = [text for text in named.values() if node(text) is None]
     if repeated := [owner for owner, count in Counter(owners.values()).items() if count > 1]:
         name = site.labels[repeated[0]]
@@ -184,7 +200,7 @@ def _without_outline(values: Floats, rows: list[int], calendar: Calendar, axis: 
         if not agree.any():
             return rows
         details |= set(parts[: int(np.flatnonzero(agree)[-1]) + 1])
-    warn(f"{axis.source}: each date is the total of the {axis.kind}s after it, so only it counts")
+    ignore(f"{axis.source}: each date is the total of the {axis.kind}s after it, so only it counts")
     return [row for row in rows if row not in details]
 
 

@@ -10,7 +10,8 @@ from lbmc_routing.arrays import Floats
 from lbmc_routing.reading.arrays import matrix_array
 from lbmc_routing.reading.matrices.grid import is_labelled_grid, read_grid
 from lbmc_routing.reading.matrices.pairs import find_pairs, read_pairs
-from lbmc_routing.reading.matrices.services import is_answer, parsed, read_answer, table_in
+from lbmc_routing.reading.matrices.replies import is_reply, parsed, reply_of
+from lbmc_routing.reading.matrices.services import read_reply
 from lbmc_routing.reading.site import Options, Site
 from lbmc_routing.reading.sources import (
     WORKBOOK_SUFFIXES,
@@ -38,9 +39,9 @@ def read_matrix(given: Any, site: Site, options: Options) -> Floats:
         if not isinstance(given, list | dict):
             raise InputError(f"{path}: the JSON holds no table")
         if isinstance(given, dict) and _as_columns(given) is given:
-            return read_answer(given, site, source)
-    if is_answer(given):
-        return read_answer(given, site, source)
+            return read_reply(given, site, source)
+    if is_reply(given):
+        return read_reply(given, site, source)
     given = _as_columns(given)
     if hasattr(given, "loc") and given.index.is_unique and set(given.index) == set(given.columns):
         given = given.loc[list(given.columns)]  # an index of numbers is not read as labels
@@ -55,14 +56,15 @@ def source_of(given: Any) -> str:
 
 def rows_of(given: Any) -> Any:
     """Something with one entry a place, to count the places where nothing else tells."""
-    return table_in(given, "matrix")[1] if is_answer(given) else given
+    return reply_of(given, "matrix").values if is_reply(given) else given
 
 
 def _as_columns(given: Any) -> Any:
     """Records, `{origin: {destination: d}}` and `{(origin, destination): d}` as a list of pairs."""
     if isinstance(given, list) and given and all(isinstance(row, Mapping) for row in given):
-        return {title: [row.get(title) for row in given] for title in given[0]}
-    if not isinstance(given, Mapping) or not given or is_answer(given):
+        titles = dict.fromkeys(title for row in given for title in row)
+        return {title: [row.get(title) for row in given] for title in titles}
+    if not isinstance(given, Mapping) or not given or is_reply(given):
         return given
     if all(isinstance(row, Mapping) for row in given.values()):
         pairs = [(origin, *item) for origin, row in given.items() for item in row.items()]
@@ -70,8 +72,8 @@ def _as_columns(given: Any) -> Any:
         pairs = [(*key, value) for key, value in given.items()]
     else:
         return given
-    titles = ("origin", "destination", "value")
-    return {title: [pair[at] for pair in pairs] for at, title in enumerate(titles)}
+    parts = ("origin", "destination", "value")
+    return {part: [pair[at] for pair in pairs] for at, part in enumerate(parts)}
 
 
 def _from_tables(tables: list[Table], site: Site, options: Options) -> Floats:

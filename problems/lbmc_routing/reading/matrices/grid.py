@@ -7,7 +7,7 @@ import numpy as np
 
 from lbmc import InputError
 from lbmc_routing.arrays import Floats
-from lbmc_routing.reading.matrices.places import Naming, naming_of
+from lbmc_routing.reading.matrices.places import Naming, naming_of, note_other_places
 from lbmc_routing.reading.names import Names
 from lbmc_routing.reading.numbers import readings
 from lbmc_routing.reading.roads import complete
@@ -33,6 +33,7 @@ def read_grid(table: Table, site: Site, options: Options) -> Floats:
         rows, columns = _without_header(table, table.rows, site)
     else:
         rows, columns = _under_header(table, *found, site)
+        note_other_places(found[0].texts()[1:], found[1].names, table.source)
     whats = [f"the distance to {label}" for label in labels]
     matrix = np.array(
         [_distances(table, row, node, columns, whats) for node, row in enumerate(rows)]

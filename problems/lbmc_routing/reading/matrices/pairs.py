@@ -8,10 +8,11 @@ import numpy as np
 from lbmc import InputError
 from lbmc_routing.arrays import Floats
 from lbmc_routing.reading import vocabulary as terms
-from lbmc_routing.reading.matrices.places import Naming, naming_of
+from lbmc_routing.reading.ignored import ignore
+from lbmc_routing.reading.matrices.places import Naming, naming_of, note_other_places
 from lbmc_routing.reading.numbers import readings
 from lbmc_routing.reading.roads import complete
-from lbmc_routing.reading.site import Options, Site, listing, warn
+from lbmc_routing.reading.site import Options, Site, listing
 from lbmc_routing.reading.table import Row, Table
 
 _TITLE_ROWS = 20
@@ -72,6 +73,8 @@ def read_pairs(table: Table, pairs: Pairs, site: Site, options: Options) -> Floa
     listed = {end for pair in ends for end in pair}
     if missing := [repr(label) for at, label in enumerate(labels) if at not in listed]:
         raise InputError(f"{table.source}: no pair has {listing(missing)}, so it cannot be reached")
+    texts = {row.text(end) for row in pairs.rows for end in (pairs.origin, pairs.destination)}
+    note_other_places(texts, pairs.naming.names, table.source)
     pairs.naming.announce(site, table.source)
     column = _value_column(table, pairs._replace(rows=rows), site)
     values = table.down(rows, column, lambda row: table.distance(row, column, "the distance"))
@@ -161,7 +164,7 @@ def _value_column(table: Table, pairs: Pairs, site: Site) -> int:
                 note = f"{kind}, from the column {title!r}"
             site.assumptions.append(f"costs are {note}")
             if rivals := [repr(header.text(at)) for at in found[1:]]:
-                warn(f"{table.where(header)}: {title!r} is taken, and not {listing(rivals)}")
+                ignore(f"{table.where(header)}: {title!r} is taken, and not {listing(rivals)}")
             return found[0]
     if pairs.header is not None:
         unfit = (terms.COORDINATE, terms.IDENTIFIER)

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.names import Names, whole_number
-from lbmc_routing.reading.site import Site, warn
+from lbmc_routing.reading.site import Site, listing, warn
 
 
 class Naming(NamedTuple):
@@ -48,3 +49,10 @@ def naming_of(texts: Iterable[str], site: Site) -> Naming:
         numbers[node] = first + position
     spellings = ([f"{prefix}{number}" for number in numbers] for prefix in ("", "V", "X"))
     return Naming(Names(*spellings), site.size, first)
+
+
+def note_other_places(texts: Iterable[str], names: Names, source: str) -> None:
+    """One matrix commonly serves many days' customers, so this is no cause for a warning."""
+    if others := sorted({text for text in texts if text and names.node(text) is None}):
+        note = f"{source}: no place of this instance, so ignored: {listing(map(repr, others))}"
+        ignore(note, is_expected=True)
