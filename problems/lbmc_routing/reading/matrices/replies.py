@@ -12,6 +12,7 @@ from lbmc import InputError
 from lbmc_routing.arrays import Floats
 from lbmc_routing.instance import MAX_NODES
 from lbmc_routing.reading.arrays import floats
+from lbmc_routing.reading.names import whole_number
 from lbmc_routing.reading.site import listing
 
 _KEYS = {
@@ -133,9 +134,10 @@ def _grid(records: Any, ends: tuple[str, str], source: str) -> list[list[Any]]:
     """Records in any order, as rows. Google leaves out an index that is zero."""
     found: dict[Any, Any] = {}
     for record in records:
-        pair = tuple(record.get(end, 0) for end in ends)
-        if not all(isinstance(at, int) and 0 <= at < MAX_NODES for at in pair):
-            raise InputError(f"{source}: {' and '.join(ends)} count from 0, and cannot be {pair}")
+        given = tuple(record.get(end, 0) for end in ends)
+        pair = tuple(int(whole_number(str(at)[:12]) or MAX_NODES) for at in given)
+        if max(pair) >= MAX_NODES:
+            raise InputError(f"{source}: {' and '.join(ends)} count from 0, and cannot be {given}")
         if found.setdefault(pair, record) != record:
             raise InputError(
                 f"{source}: two records are for origin {pair[0]} and destination {pair[1]}. Each "
