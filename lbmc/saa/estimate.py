@@ -112,7 +112,7 @@ def estimate_gap(
         problem = view = view_of(problem, request)
         options = options.suited_to(view.tail, has_reliability=reliability is not None)
     if mip_solver is not None:
-        from lbmc.saa.model_solver import require_solver
+        from lbmc.saa.pyomo_solvers import require_solver
 
         require_solver(mip_solver)
     given = None if solution is None else ones_of(decision_of(underlying(problem), solution))

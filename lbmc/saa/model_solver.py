@@ -1,4 +1,4 @@
-"""Solves a Pyomo model within a budget, and tells the proven bound from the incumbent."""
+"""Solves a Pyomo model within a budget, and checks what another solver answers."""
 
 import math
 from collections.abc import Sequence
@@ -8,40 +8,24 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.common.log import LoggingIntercept
-from pyomo.opt import TerminationCondition
 from pyomo.repn.plugins import standard_form
 from scipy.sparse import csr_array
 
 from lbmc.base import doubts
 from lbmc.base.arrays import Floats
-from lbmc.base.budget import active_budget, out_of_time
+from lbmc.base.budget import out_of_time
 from lbmc.errors import InputError, PluginError
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE
 from lbmc.model.understood import has_impossible_variable, require_understood
 from lbmc.saa.highs_job import Job, run_job
+from lbmc.saa.pyomo_solvers import solve_with
 from lbmc.solvers.checked.mip import Solved, rounded
 from lbmc.solvers.checked.program import Program
 
-_OPTION_NAMES = {  # of the relative gap and the thread count, by a part of the solver's name
-    "highs": ("mip_rel_gap", "threads"),
-    "scip": ("limits/gap", "lp/threads"),
-    "gurobi": ("MIPGap", "Threads"),
-    "cplex": ("mip_tolerances_mipgap", "threads"),
-    "xpress": ("miprelstop", "threads"),
-    "cbc": ("ratioGap", "threads"),
-    "glpk": ("mipgap",),
-}
 _MIXED_FORM: dict[str, Any] = {"mixed_form": True}
 if hasattr(standard_form, "StandardFormFormat"):  # from Pyomo 6.11, which warns of the older way
     _MIXED_FORM = {"format": standard_form.StandardFormFormat.MIXED_STANDARD_FORM}
-
-
-def require_solver(name: str) -> None:
-    with LoggingIntercept(module="pyomo"):
-        if not pyo.SolverFactory(name).available(exception_flag=False):
-            raise InputError(f"mip_solver {name!r} is no Pyomo solver that is installed here")
 
 
 def solve_model(model: Any, solver: str | None, gap: float) -> Solved:
@@ -91,14 +75,17 @@ def _solve(model: Any, solver: str | None, gap: float) -> Solved:
     except ValueError as error:  # it names what is not linear
         if is_own:
             raise InputError(f"scenario_model() cannot be read: {error}") from None
-        return _through_pyomo(model, str(solver), gap)  # not linear, so not lbmc's to check
+        return solve_with(str(solver), model, gap)  # not linear, so not lbmc's to check
     if not form.columns:
         offset = float(form.c_offset[0])
         return Solved(cost=offset, bound=offset, complete=True)
     program = _program_of(form)
     if not is_own and program.is_well_scaled():
-        solved = _through_pyomo(model, str(solver), gap)
-        if solved.cost == math.inf or _is_borne_out(program, _values(form.columns), solved.cost):
+        solved = solve_with(str(solver), model, gap)
+        # Some interfaces report a solve that is cut short as infeasible, so that is checked too.
+        if solved.cost == math.inf and (math.isfinite(solved.bound) or out_of_time()):
+            return solved if math.isfinite(solved.bound) else Solved()
+        if solved.cost < math.inf and _is_borne_out(program, _values(form.columns), solved.cost):
             return solved
     return _solve_checked(program, form, gap)
 
@@ -140,30 +127,3 @@ def _solve_checked(program: Program, form: Any, gap: float) -> Solved:
         for column, value in zip(form.columns, solved.values.tolist(), strict=True):
             column.set_value(value, skip_validation=True)
     return solved
-
-
-def _through_pyomo(model: Any, name: str, gap: float) -> Solved:
-    solver = pyo.SolverFactory(name)
-    names = next((names for part, names in _OPTION_NAMES.items() if part in name), ())
-    for option, value in zip(names, (gap, 1), strict=False):
-        solver.options[option] = value
-    if hasattr(solver, "set_instance"):
-        solver.set_instance(model)
-    seconds = active_budget().remaining()
-    limit = {} if math.isinf(seconds) else {"timelimit": math.ceil(seconds)}
-    results = solver.solve(model, load_solutions=False, **limit)
-
-    condition = results.solver.termination_condition
-    if condition in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
-        return Solved(bound=math.inf, complete=True)
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
-    sign = 1.0 if objective.is_minimizing() else -1.0
-    bound = results.problem.lower_bound if sign > 0 else results.problem.upper_bound
-    is_finite = bound is not None and abs(bound) < 1e19  # solvers write infinity as 1e20 or more
-    cost = math.inf
-    if len(results.solution):
-        with LoggingIntercept(module="pyomo"):  # it warns when it loads from a solve cut short
-            model.solutions.load_from(results)
-        cost = sign * pyo.value(objective)
-    complete = condition == TerminationCondition.optimal
-    return Solved(cost=cost, bound=sign * bound if is_finite else -math.inf, complete=complete)
