@@ -28,6 +28,11 @@ A decision with any other number is stored as -1, and then all of its values.
 _VALUES_FOLLOW = -1
 
 
+def scenario_at(scenarios: Scenarios, position: int) -> Any:
+    """pandas takes a number in brackets for a column or a label."""
+    return scenarios.iloc[position] if hasattr(scenarios, "iloc") else scenarios[position]
+
+
 def ones_of(x: Decision) -> Ones:
     places = np.flatnonzero((x := np.asarray(x)) != 0)
     if (x[places] == 1).all():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.arrays import Decision, Floats, Scenarios, scenario_at
 from lbmc.base.budget import require_time, share
 from lbmc.check.bench import Bench, Failure, Skip, describe, differ, exceeds
 from lbmc.model.capabilities import LazyConstraints
@@ -139,7 +139,7 @@ def check_scenario_model(bench: Bench) -> None:
         raise Skip(f"{problem.variable_count} variables; check a smaller instance too")
     for place, x in enumerate(bench.some(bench.decisions[:_MODELS])):
         index = place % len(sample)
-        modelled = _modelled_cost(bench, x, sample[index])
+        modelled = _modelled_cost(bench, x, scenario_at(sample, index))
         true = bench.costs.total(x, sample[index : index + 1])
         if differ(modelled, true):
             raise Failure(
@@ -148,7 +148,7 @@ def check_scenario_model(bench: Bench) -> None:
                 "put both stages in the objective, and list the variables in a decision's order",
             )
     for x in bench.some(bench.infeasible[:4]):
-        if _modelled_cost(bench, x, sample[0]) < math.inf:
+        if _modelled_cost(bench, x, scenario_at(sample, 0)) < math.inf:
             raise Failure(
                 f"admits {describe(x)}, which is infeasible in the first stage",
                 "include the first stage's constraints, lazy ones too",

@@ -60,6 +60,7 @@ _CHECKS = (
     Check("pickling", exchange.check_pickling),
     Check("fingerprint", exchange.check_fingerprint, can.Fingerprint),
     Check("format_solution", exchange.check_solution_files, can.SolutionFiles),
+    Check("admitting", exchange.check_given_solutions, can.GivenSolutions),
     Check("draw", exchange.check_picture, can.Picture),
     Check("generate", exchange.check_generator, can.InstanceGenerator),
 )

@@ -27,6 +27,16 @@ def check_solution(bench: Bench) -> None:
         _require_inverse(bench, x, _through_json(solution), "to_decision")
 
 
+def check_given_solutions(bench: Bench) -> None:
+    for x in bench.some(bench.decisions):
+        lenient, breaches = bench.problem.admitting(bench.problem.to_solution(x))
+        if breaches:
+            message = f"finds that {describe(x)}, which is feasible, breaks a limit: {breaches[0]}"
+            raise Failure(message, "name only what violation() rejects")
+        if differ(Costs(lenient).total(x, bench.sample), bench.total(x, bench.sample)):
+            raise Failure(f"its copy values {describe(x)} otherwise", "lift limits, and keep costs")
+
+
 def check_solution_files(bench: Bench) -> None:
     problem, x = bench.problem, bench.decisions[0]
     for suffix in problem.solution_suffixes():

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.base.arrays import ones_of
+from lbmc.base.arrays import ones_of, scenario_at
 from lbmc.check.bench import SAMPLE_SIZE, Bench, Failure, Skip, describe, differ
 from lbmc.errors import InputError
 from lbmc.model import capabilities
@@ -65,7 +65,7 @@ def check_sample(bench: Bench) -> None:
     draw(0, 1)
     first, again, other = draw(1), draw(1), draw(2)
     try:
-        sliced = len(first[1:4]) == 3 and first[0] is not None
+        sliced = len(first[1:4]) == 3 and scenario_at(first, 0) is not None
     except (TypeError, KeyError):
         sliced = False
     if not sliced:
@@ -75,7 +75,7 @@ def check_sample(bench: Bench) -> None:
             "gave different scenarios for the same generator",
             "draw from `rng` alone, not from np.random, random or a generator of your own",
         )
-    constant = [all(same(batch[0], row) for row in _rows(batch)) for batch in (first, other)]
+    constant = [all(same(rows[0], row) for row in rows) for rows in map(_rows, (first, other))]
     if same(first, other) and not constant[0] and _is_varied(first):
         raise Failure(
             "gave the same scenarios for different generators",
@@ -87,7 +87,7 @@ def check_sample(bench: Bench) -> None:
 
 
 def _rows(batch: Any) -> list[Any]:
-    return [batch[index] for index in range(len(batch))]
+    return [scenario_at(batch, index) for index in range(len(batch))]
 
 
 def _is_varied(batch: Any) -> bool:
@@ -97,6 +97,7 @@ def _is_varied(batch: Any) -> bool:
 
 def same(first: Any, second: Any) -> bool:
     """Equality for whatever a scenario may be."""
+    first, second = (v.to_numpy().tolist() if hasattr(v, "iloc") else v for v in (first, second))
     try:
         np.testing.assert_equal(first, second)
     except (AssertionError, TypeError, ValueError):

@@ -21,6 +21,8 @@ class Merged(NamedTuple):
 
 
 def merge_repeats(given: Iterable[Any]) -> Merged:
+    if hasattr(given, "iterrows"):  # a data frame would give its titles; and a label is no datum
+        given = (row.rename(None) for _, row in given.iterrows())
     scenarios: list[Any] = []
     position_of: dict[bytes, int] = {}
     positions = []

@@ -3,6 +3,7 @@
 from typing import Any
 
 from lbmc.base import signals
+from lbmc.base.arrays import scenario_at
 from lbmc.base.budget import Budget, spending, while_time_lasts
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError
@@ -59,7 +60,7 @@ def choose_backend(problem: TwoStageBinaryProblem, options: Options, scenarios: 
     # The first stage alone may settle it, and then no model is built.
     if problem.variable_count <= min(most / scenarios, _MOST_FIRST_STAGE_VARIABLES):
         probes = Costs(problem).sample(stream(0, "saa size"), 1 if needed else _PROBES)
-        sizes = (_size(modelled, probes[index]) for index in range(len(probes)))
+        sizes = (_size(modelled, scenario_at(probes, index)) for index in range(len(probes)))
         with spending(Budget()), signals.abandonable():
             if all(
                 variables * scenarios <= most

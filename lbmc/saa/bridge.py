@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Binary
 
-from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.arrays import Decision, Floats, Scenarios, scenario_at
 from lbmc.base.budget import require_time
 from lbmc.errors import InputError, PluginError
 from lbmc.model.problem import first_stage_of, is_mixed
@@ -42,7 +42,7 @@ def rooted_model(problem: Any, scenario: Any) -> Any:
 
 def _weighted_scenario(name: str, *, problem: Any, scenarios: Scenarios, weights: Floats) -> Any:
     number = _sputils.extract_num(name)
-    model = rooted_model(problem, scenarios[number])
+    model = rooted_model(problem, scenario_at(scenarios, number))
     model._mpisppy_probability = float(weights[number])
     return model
 
@@ -68,7 +68,8 @@ class ModelBatch:
         self._problem, self._solver = problem, solver or "highs"
         self._positions = np.arange(len(scenarios))
         with suppress(InputError):  # a black box's scenarios need not be fit for comparing
-            scenarios, _, self._positions = merge_repeats(scenarios[i] for i in self._positions)
+            rows = (scenario_at(scenarios, i) for i in range(len(scenarios)))
+            scenarios, _, self._positions = merge_repeats(rows)
         weights = np.bincount(self._positions) / len(self._positions)
         self._evaluator = _Evaluator(
             {"solver_name": self._solver, "verbose": False, "toc": False},

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, Literal
 
-from lbmc.base.arrays import Scenarios
+from lbmc.base.arrays import Scenarios, scenario_at
 from lbmc.base.seeds import stream
 from lbmc.base.validation import require_choice, require_count
 from lbmc.errors import InputError
@@ -137,7 +137,8 @@ class Model:
 
     def _scenario(self, number: int) -> Any:
         if self._scenarios is None:
-            return Costs(self._problem).sample(stream(self._seed, "mpi-sppy", number), 1)[0]
+            rng = stream(self._seed, "mpi-sppy", number)
+            return scenario_at(Costs(self._problem).sample(rng, 1), 0)
         if number >= len(self._scenarios):
             raise InputError(f"there is no scenario {number}: {len(self._scenarios)} were given")
-        return self._scenarios[number]
+        return scenario_at(self._scenarios, number)

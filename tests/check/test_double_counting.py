@@ -142,3 +142,21 @@ def test_a_linear_second_stage_that_returns_the_total_is_caught(problem):
 )
 def test_recourse_may_put_a_price_on_the_decision(problem):
     assert not failing(problem)
+
+
+def crowding(p, x, d):
+    """Every flip changes it, so no two decisions differ by the first-stage cost alone."""
+    return 40 * d.sum(axis=1) / (1 + p.size @ x)
+
+
+class Calls(Sites):
+    def recourse(self, x, scenarios):
+        return self.sign * crowding(self, x, scenarios) + self.first_stage_cost(x)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("whole", [False, True])
+def test_the_total_is_caught_where_every_flip_changes_the_recourse(sign, whole):
+    assert failing(Sites(crowding, total=True, whole=whole, sign=sign)) == ["recourse"]
+    assert failing(Calls(crowding, whole=whole, sign=sign)) == ["recourse"]
+    assert failing(Sites(crowding, whole=whole, sign=sign)) == []

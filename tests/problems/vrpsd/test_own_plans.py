@@ -8,6 +8,8 @@ import pytest
 
 import lbmc
 from commands import run
+from lbmc.check.bench import Bench, Failure
+from lbmc.check.exchange import check_given_solutions
 from lbmc_vrpsd import VRPSD
 
 PLACES = {"coordinates": [(0, 0), (10, 0), (10, 5), (-10, 0), (-10, 5)], "names": [*"ABCD"]}
@@ -84,3 +86,12 @@ def test_limits_that_no_plan_can_keep_do_not_stop_an_evaluation(tmp_path):
     free, limited = run(*words), run(*words, "--max-length", 5)
     assert (free[0], limited[0]) == (0, 1)
     assert [json.loads(each[1])["objective"] for each in (free, limited)] == [22, 22]
+
+
+def test_the_checker_holds_the_lenient_copy_to_the_problem(monkeypatch):
+    bench = Bench(problem := fleet(capacity=12), seed=0)
+    bench.decisions, bench.sample = [problem.to_decision(PLAN)], problem.observed_scenarios()
+    check_given_solutions(bench)
+    monkeypatch.setattr(problem, "admitting", lambda _: (fleet(), []))
+    with pytest.raises(Failure, match="values the decision"):
+        check_given_solutions(bench)
