@@ -89,6 +89,9 @@ class Sound(ModelledKnapsack):
     def read_solution(self, path):
         return {"selected": path.read_text().split()}
 
+    def admitting(self, solution):
+        return self, []
+
     def draw(self, x, axes):
         axes.bar(range(4), x)
 

@@ -44,15 +44,18 @@ class FleetOutputs:
         return twin, breaches_of(twin._reporter(), plan, twin._roster)
 
     def to_solution(self, x: Decision) -> dict[str, Any]:
+        """Each route's customers, in driving order."""
         return solutions.solution_of(self.instance, self._routes(x), self._roster)
 
     def to_decision(self, solution: Mapping[str, Any]) -> Decision:
+        """The arcs that the routes drive."""
         plan, _ = solutions.named_plan_in(self.instance, solution)
         return encoding.decision_of(plan, self.instance.size)
 
     def details(
         self, x: Decision, *, start: Decision | None, rng: np.random.Generator
     ) -> list[Detail]:
+        """Each route's figures, and the saving over a plan for mean demands."""
         plan, for_means = self._routes(x), None
         if start is not None and math.isfinite(self.instance.capacity):
             for_means = self._planner.rival(self._routes(start), plan, rng)
