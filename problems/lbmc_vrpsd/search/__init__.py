@@ -1,1 +1,1 @@
-"""The search for plans: annealing by ruin and recreate, and the recombination of routes."""
+"""What a fleet adds to the annealer: its schedules, and the recombination of routes."""

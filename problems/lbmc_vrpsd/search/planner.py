@@ -19,10 +19,10 @@ from lbmc_routing.judge import Judge
 from lbmc_routing.load_limit import tightened
 from lbmc_routing.reading.site import warn
 from lbmc_routing.recourse import has_exact_recourse
+from lbmc_routing.search.annealing import Annealed, Schedule, anneal
+from lbmc_routing.search.model import Model, Roads, make_model, make_roads, with_terms
 from lbmc_vrpsd.encoding import arcs_of, plan_of_ones
-from lbmc_vrpsd.search.annealing import Annealed, Schedule, anneal
 from lbmc_vrpsd.search.effort import LARGE, annealing_steps, steps_for_means
-from lbmc_vrpsd.search.model import Model, Roads, make_model, make_roads, with_terms
 from lbmc_vrpsd.search.recombination import recombine
 from lbmc_vrpsd.search.spare import early_load
 

@@ -9,10 +9,10 @@ import lbmc
 from commands import untimed
 from fleet_oracles import KINDS, ROADS, all_plans, limited_fleet, optimum, random_fleet, route_costs
 from lbmc_routing.judge import Judge
+from lbmc_routing.search.annealing import Schedule, anneal
+from lbmc_routing.search.model import make_model, make_roads
 from lbmc_vrpsd import VRPSD
 from lbmc_vrpsd.encoding import decision_of
-from lbmc_vrpsd.search.annealing import Schedule, anneal
-from lbmc_vrpsd.search.model import make_model, make_roads
 from lbmc_vrpsd.search.recombination import recombine
 
 

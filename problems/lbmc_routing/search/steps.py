@@ -16,10 +16,10 @@ from lbmc_routing.compiled import (
     record_type,
     uniform,
 )
-from lbmc_vrpsd.search.model import Loads, Model, Roads
-from lbmc_vrpsd.search.moves import excess_of, reconnect, recreate, ruin
-from lbmc_vrpsd.search.pricing import normal_trips, recourse_of
-from lbmc_vrpsd.search.state import FORWARDS, ZERO, State, gather, lay, reverse, settle, touch
+from lbmc_routing.search.model import Loads, Model, Roads
+from lbmc_routing.search.moves import excess_of, reconnect, recreate, ruin
+from lbmc_routing.search.pricing import normal_trips, recourse_of
+from lbmc_routing.search.state import FORWARDS, ZERO, State, gather, lay, reverse, settle, touch
 
 _RECONNECTING = 0.3
 _REMEMBERED = 2**14
@@ -65,7 +65,7 @@ def empty_memory(model: Model, slots: int) -> Memory:
 
 
 @kernel
-def walk(
+def take_steps(
     terms: Record,
     roads: Roads,
     loads: Loads,

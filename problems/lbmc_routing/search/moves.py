@@ -7,9 +7,19 @@ import math
 
 from lbmc_routing.arrays import Floats, Ints
 from lbmc_routing.compiled import RandomState, Record, below, subroutine, uniform
-from lbmc_vrpsd.search.model import Loads, Roads
-from lbmc_vrpsd.search.pricing import normal_trips
-from lbmc_vrpsd.search.state import ABSENT, FORWARDS, ZERO, State, gather, lay, link, reverse, touch
+from lbmc_routing.search.model import Loads, Roads
+from lbmc_routing.search.pricing import normal_trips
+from lbmc_routing.search.state import (
+    ABSENT,
+    FORWARDS,
+    ZERO,
+    State,
+    gather,
+    lay,
+    link,
+    reverse,
+    touch,
+)
 
 _MEAN_REMOVED = 10
 _LONGEST_STRING = 10

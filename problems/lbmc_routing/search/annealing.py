@@ -1,4 +1,4 @@
-"""One run of the annealer: it cools the compiled walk, and steers the penalty on broken limits."""
+"""One run of the annealer: it cools the compiled loop, and steers the penalty on broken limits."""
 
 import time
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from lbmc import Budget
 from lbmc_routing.arrays import Route
 from lbmc_routing.compiled import random_state
 from lbmc_routing.fleet import Plan
-from lbmc_vrpsd.search.model import Model
-from lbmc_vrpsd.search.state import empty_state, in_a_row, routes_in
-from lbmc_vrpsd.search.walk import Memory, empty_memory, walk
+from lbmc_routing.search.model import Model
+from lbmc_routing.search.state import empty_state, in_a_row, routes_in
+from lbmc_routing.search.steps import Memory, empty_memory, take_steps
 
 _SLICE = 500
 _FEASIBLE_SHARE = 0.5
@@ -79,7 +79,7 @@ def anneal(
         # The first step inserts greedily, and at a mild penalty would never open a far route.
         tally["penalty"] = leg * (penalty if taken else _PENALTIES[1])
         tally["feasible_steps"] = 0
-        walk(*model, state, memory, steps, temperature, schedule.pools, random)
+        take_steps(*model, state, memory, steps, temperature, schedule.pools, random)
         is_lax = tally["feasible_steps"] < _FEASIBLE_SHARE * steps
         penalty = min(max(penalty * (1.2 if is_lax else 0.85), _PENALTIES[0]), _PENALTIES[1])
         taken += steps

@@ -7,7 +7,7 @@ import numpy as np
 from lbmc_routing.arrays import Floats, Ints
 from lbmc_routing.compiled import Record, subroutine
 from lbmc_routing.demands.base import SLACK
-from lbmc_vrpsd.search.model import (
+from lbmc_routing.search.model import (
     CORRELATED,
     DAYS,
     GRID,

@@ -7,7 +7,7 @@ import numpy as np
 from lbmc_routing.arrays import Floats, Ints
 from lbmc_routing.compiled import Record, Records, record_type, subroutine
 from lbmc_routing.fleet import Plan
-from lbmc_vrpsd.search.model import Loads
+from lbmc_routing.search.model import Loads
 
 ABSENT = -1
 """The route of a customer that waits to be inserted."""

@@ -1,0 +1,1 @@
+"""The search that routes and fleets share: annealing by ruin and recreate."""
