@@ -11,6 +11,7 @@ from lbmc import InputError
 from lbmc_routing.arrays import Floats, Route
 from lbmc_routing.demands import Demands
 from lbmc_routing.demands.marginals import Marginal
+from lbmc_routing.frozen import freeze_arrays
 from lbmc_routing.load_grid import LoadGrid, load_grid
 from lbmc_routing.network import ways_from_depot
 
@@ -21,7 +22,7 @@ MAX_NODES = 5000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Instance:
-    """A depot (node 0), its customers and one vehicle.
+    """A depot (node 0), its customers and one vehicle. Nothing in it can be changed.
 
     `distances[i, j]` is the road from i to j, in C-contiguous float64, and infinite if there is
     none. If they are means of both directions, `unaveraged` has them as they are driven.
@@ -43,6 +44,10 @@ class Instance:
     assumptions: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
     unaveraged: Floats | None = None
+
+    def __post_init__(self) -> None:
+        freeze_arrays(self)
+        self.demands.freeze()
 
     @property
     def size(self) -> int:
@@ -86,6 +91,10 @@ class Instance:
     def __getstate__(self) -> dict[str, object]:
         """Without the marginals, which may hold functions that cannot be pickled."""
         return {name: value for name, value in vars(self).items() if name != "marginals"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def digest(self) -> str:
         """Of all that a cost depends on. Checkpoints rest on it, so it must not change."""

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lbmc import Budget, Constraint, Decision, Neighbourhood, Outcome, Subproblem
+from lbmc import Budget, Constraint, Decision, Neighbourhood, Outcome, Subproblem, capabilities
 from lbmc_routing import recourse
 from lbmc_routing.arrays import Floats
 from lbmc_routing.fleet import Fleet, Plan
+from lbmc_routing.frozen import Forgetful
 from lbmc_routing.instance import Instance
 from lbmc_routing.judge import Judge
 from lbmc_routing.l_shaped.bounds import Bounds
@@ -23,8 +24,14 @@ from lbmc_vrpsd.search.effort import search_defaults
 if TYPE_CHECKING:
     from lbmc_vrpsd.search.planner import Planner
 
+_METHODS: dict[type, str] = {
+    capabilities.StartHeuristic: "the plan for mean demands, by ruin and recreate",
+    capabilities.NeighbourhoodSolver: "set partitioning over annealed routes",
+    capabilities.ExactSolver: "the disaggregated L-shaped method",
+}
 
-class FleetSolvers:
+
+class FleetSolvers(Forgetful):
     """Bounds, heuristics and solvers for plans."""
 
     instance: Instance
@@ -41,6 +48,10 @@ class FleetSolvers:
         from lbmc_routing.l_shaped import growing
 
         growing.warm_up()
+
+    def solver_methods(self, capability: type, *, sampled: bool) -> list[tuple[str, str | None]]:
+        """The method behind a capability. Each takes every fleet."""
+        return [(_METHODS[capability], None)] if capability in _METHODS else []
 
     def search_defaults(self) -> Mapping[str, Any]:
         """A κ that lets most of the arcs change, and longer phases for more customers."""
@@ -89,11 +100,6 @@ class FleetSolvers:
         gap, nodes = subproblem.gap, subproblem.node_limit
         proof = prove(self._judge, scenarios, start, gap=gap, node_limit=nodes, budget=budget)
         return self._outcome(proof.plan, subproblem, proof.bound, proof.complete)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in vars(self).items() if key not in ("_judge", "_planner")
-        }
 
     @cached_property
     def _judge(self) -> Judge:

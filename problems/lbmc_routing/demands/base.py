@@ -10,6 +10,7 @@ from lbmc import Budget
 from lbmc_routing.arrays import Floats, Route
 from lbmc_routing.demands.marginals import Marginal
 from lbmc_routing.demands.sets import require_time
+from lbmc_routing.frozen import freeze_arrays
 
 SLACK = 1e-9
 """A share of the capacity, so that decimal demands that exactly empty the vehicle do not fail."""
@@ -48,6 +49,18 @@ class Demands(ABC):
     independent = True
     given_as: list[Floats] | None = None
     """The `signature` of the general distributions that these were recognised in."""
+
+    _is_frozen = False
+
+    def freeze(self) -> None:
+        """Moments, tables and samplers are derived from each other, so none may change alone."""
+        freeze_arrays(self)
+        vars(self)["_is_frozen"] = True
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if self._is_frozen:
+            raise AttributeError(f"the demands' {name} is read-only; make a new problem")
+        super().__setattr__(name, value)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """`count` days of demands, one a row."""

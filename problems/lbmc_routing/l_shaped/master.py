@@ -35,7 +35,7 @@ _SETTINGS = {
 }
 
 
-class Master(Conshdlr):
+class MasterProblem(Conshdlr):
     """One tree on the separator's links. `size` is about the cost of a plan.
 
     `bound` holds for every plan on those links. `is_settled` says that none beats the separator's

@@ -24,16 +24,16 @@ class Separator:
         self.cuts, self.best = cuts, start
         self.best_cost = math.inf if start is None else cuts.judge.cost(start, cuts.scenarios)
         instance, demands = cuts.judge.instance, cuts.judge.instance.demands
-        variance = demands.variance
+        variance = demands.variance.copy()
         if not demands.independent:  # as if spread evenly over a route's share of the customers
             days = cuts.judge.days[:1000]
             routes = cuts.fleet.routes_for(demands.mean.sum())
             together = days.sum(axis=1).var() / max(variance.sum(), 1e-300)
             variance = variance * (1 + (together - 1) / routes)
         self._guide = Guide(
-            mean=demands.mean,
+            mean=demands.mean.copy(),
             variance=variance,
-            trip=instance.trip_costs,
+            trip=instance.trip_costs.copy(),
             refills=cuts.bounds.refills,
             dearest=1 + np.argsort(-instance.trip_costs[1:], kind="stable"),
             codes=np.random.default_rng(0).integers(1, 2**48, instance.size),

@@ -10,7 +10,7 @@ from lbmc_routing.judge import Judge
 from lbmc_routing.l_shaped import MOST_NODES
 from lbmc_routing.l_shaped.bounds import Bounds
 from lbmc_routing.l_shaped.cuts import Cuts
-from lbmc_routing.l_shaped.master import Master
+from lbmc_routing.l_shaped.master import MasterProblem
 from lbmc_routing.l_shaped.plain_bound import plain_bound
 from lbmc_routing.l_shaped.separation import Separator
 from lbmc_routing.reading.site import warn
@@ -51,7 +51,7 @@ def prove(
         if best < math.inf:
             lengths = bounds.distances[cuts.links.tails, cuts.links.heads]
             cuts.links = cuts.links.only(lengths <= best + bounds.floor.sum() + 1e-9 * abs(best))
-        master = Master(separator, abs(bound if math.isinf(best) else best) or 1.0, budget)
+        master = MasterProblem(separator, abs(bound if math.isinf(best) else best) or 1.0, budget)
         kept = master.solve(gap, limits[0])
         if 0 < separator.best_cost < master.size / _MOST_SHRINKING:
             continue  # its tolerances were made for plans that cost far more

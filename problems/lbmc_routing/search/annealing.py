@@ -24,14 +24,14 @@ _PENALTIES = (0.1, 1e5)  # the least and the most, in typical legs
 class Schedule:
     """Temperatures are in typical legs, and fall geometrically over the steps.
 
-    A run that `pools` keeps the routes that it meets. One that `wanders` forgets its start.
+    A run that `pools` keeps the routes that it meets. One that `forgets_start` forgets its start.
     """
 
     steps: int
     hot: float
     cold: float
     pools: bool = False
-    wanders: bool = False
+    forgets_start: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def anneal(
         done = max(taken / max(schedule.steps, 1), (spent - _GRACE) / (1 - _GRACE))
         if done >= 1 or budget.expired():
             break
-        if schedule.wanders and done < 0.75:
+        if schedule.forgets_start and done < 0.75:
             tally["best_cost"] = np.inf
     plan, is_feasible = routes_in(memory.best), bool(tally["best_excess"] == 0)
     return Annealed(plan, is_feasible, memory, int(tally["pooled"]))

@@ -19,6 +19,7 @@ from lbmc_routing.demands import (
 )
 from lbmc_routing.demands.base import SLACK
 from lbmc_routing.fleet import TOLERANCE, Fleet
+from lbmc_routing.frozen import for_kernels
 from lbmc_routing.instance import Instance
 
 NORMAL, CORRELATED, POISSON, DAYS, GRID = range(5)
@@ -38,7 +39,7 @@ _TERMS = record_type(
     capacity=np.float64,
     restocks=np.bool_,
     on_means=np.bool_,
-    caution=np.float64,
+    recourse_weight=np.float64,
     cells=np.int64,
     step=np.float64,
     fewest=np.int64,
@@ -56,6 +57,7 @@ class Roads(NamedTuple):
     """`back` is the transpose of `there`. `nearest` lists each customer's closest others.
 
     `refill` has the way to the depot and the way from it, which add up to a return `trip`.
+    Steps begin at the customers in `seeds`.
     """
 
     there: Floats
@@ -63,6 +65,15 @@ class Roads(NamedTuple):
     trip: Floats
     refill: Floats
     nearest: Ints
+    seeds: Ints
+
+
+class Network(NamedTuple):
+    """`leg` is a typical distance between neighbours, and `no_road` stands for a missing road."""
+
+    roads: Roads
+    leg: float
+    no_road: float
 
 
 class Loads(NamedTuple):
@@ -82,7 +93,7 @@ class Loads(NamedTuple):
 class Model(NamedTuple):
     """`terms.leg` is a typical distance between neighbours, which scales all temperatures.
 
-    Recourse counts `terms.caution` times, or as if every demand were its mean if `terms.on_means`.
+    Recourse counts `terms.recourse_weight` times; with `terms.on_means`, every demand is its mean.
     """
 
     terms: Record
@@ -90,10 +101,8 @@ class Model(NamedTuple):
     loads: Loads
 
 
-def make_roads(instance: Instance) -> tuple[Roads, float, float]:
-    """The roads, a typical leg, and the length that stands for a missing road."""
-    there = instance.distances
-    trip = instance.trip_costs
+def make_network(instance: Instance) -> Network:
+    there, trip = for_kernels(instance.distances), for_kernels(instance.trip_costs)
     if instance.policy == "restocking":  # the vehicle refills wherever that is a short cut
         by_depot = np.add.outer(instance.to_depot, instance.from_depot)
         there = np.minimum(there, by_depot, where=np.isfinite(there), out=there.copy())
@@ -113,20 +122,16 @@ def make_roads(instance: Instance) -> tuple[Roads, float, float]:
     lengths = np.concatenate([*legs, np.zeros(0)])
     lengths = lengths[(lengths > 0) & (lengths < no_road)]
     leg = float(lengths.mean()) if len(lengths) else float(np.median(trip)) / 10 or 1.0
-    return (
-        Roads(there, back, trip, np.array([instance.to_depot, instance.from_depot]), nearest),
-        leg,
-        no_road,
-    )
+    refill, seeds = np.array([instance.to_depot, instance.from_depot]), np.arange(1, instance.size)
+    return Network(Roads(there, back, trip, refill, nearest, seeds), leg, no_road)
 
 
-def make_model(
-    instance: Instance, fleet: Fleet, roads: tuple[Roads, float, float], days: Floats | None
-) -> Model:
+def make_model(instance: Instance, fleet: Fleet, network: Network, days: Floats | None) -> Model:
     """The model of these days, or of the true distribution if there are none."""
     demands, capacity = instance.demands, instance.capacity
     nothing = np.zeros(0, dtype=np.int64)
-    loads = Loads(demands.mean, demands.variance, np.zeros((1, 1)), nothing, nothing, np.zeros(0))
+    mean, variance = demands.mean.copy(), demands.variance.copy()
+    loads = Loads(mean, variance, np.zeros((1, 1)), nothing, nothing, np.zeros(0))
     kind, cells, step = NORMAL, 0, 1.0
     if isinstance(demands, HistoryDemands) and days is None:
         days = demands.days
@@ -139,7 +144,7 @@ def make_model(
         kind, step = POISSON, _poisson_step(instance, fleet)
         loads = loads._replace(table=_poisson_table(step, capacity))
     elif isinstance(demands, CorrelatedNormalDemands):
-        kind, loads = CORRELATED, loads._replace(table=demands.covariance)
+        kind, loads = CORRELATED, loads._replace(table=for_kernels(demands.covariance))
     elif instance.policy == "restocking" or not isinstance(demands, NormalDemands):
         kind = GRID
         loads, cells, step = _on_grid(instance, loads)
@@ -149,7 +154,7 @@ def make_model(
         capacity=capacity,
         restocks=instance.policy == "restocking",
         on_means=False,
-        caution=1.0,
+        recourse_weight=1.0,
         cells=cells,
         step=step,
         fewest=fleet.fewest,
@@ -158,10 +163,10 @@ def make_model(
         max_length=fleet.max_length * (1 + TOLERANCE / 2),
         max_failure=1 - fleet.service_level + TOLERANCE / 2,
         mean_demand=float(demands.mean[1:].mean()) or 1.0,
-        leg=roads[1],
-        no_road=roads[2],
+        leg=network.leg,
+        no_road=network.no_road,
     )
-    return Model(terms, roads[0], loads)
+    return Model(terms, network.roads, loads)
 
 
 def with_terms(model: Model, **changed: float) -> Model:

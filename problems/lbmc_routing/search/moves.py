@@ -133,7 +133,7 @@ def recreate(
     """Insert each absent customer where it seems cheapest, overlooking a few places."""
     stops, routes, tally, there = state.stops, state.routes, state.tally, roads.there
     _order(state.absent, tally.absent, loads.mean, roads.trip, keys, rng)
-    weight = 0.0 if terms.on_means else 2 * terms.caution * uniform(rng)
+    weight = 0.0 if terms.on_means else 2 * terms.recourse_weight * uniform(rng)
     until_blink = below(rng, int(2 / _BLINK))
     while tally.absent:
         tally.absent -= 1

@@ -77,20 +77,14 @@ def take_steps(
     rng: RandomState,
 ) -> None:
     """Take so many steps. The first call starts from `memory.best`, and inserts who is absent."""
-    stops, routes, kept, tally, row = (
-        state.stops,
-        state.routes,
-        state.kept_routes,
-        state.tally,
-        memory.row,
-    )
+    routes, kept, tally, row = state.routes, state.kept_routes, state.tally, memory.row
     for _ in range(steps):
         used, allowed = tally.used, -temperature * math.log(uniform(rng))
         if used == 0:
             _begin(roads, loads, state, memory)
             allowed = math.inf
         else:
-            seed = 1 + below(rng, len(stops) - 1)
+            seed = roads.seeds[below(rng, len(roads.seeds))]
             reconnects = uniform(rng) < _RECONNECTING
             if reconnects:
                 reconnect(terms, roads, loads, state, seed, row, rng)
@@ -162,7 +156,7 @@ def _price(
             is_priced = not terms.on_means or terms.max_failure < 1 or terms.max_length < math.inf
             if is_priced and (price.excess > 0.0 or cost + travel < price.cost):
                 recourse, failure = recourse_of(terms, loads, roads, row, count, memory.room)
-            cost += travel + (0.0 if terms.on_means else terms.caution * recourse)
+            cost += travel + (0.0 if terms.on_means else terms.recourse_weight * recourse)
             excess = excess_of(terms, mean, travel + recourse, failure) + (travel >= terms.no_road)
             if excess < price.excess or (excess == price.excess and cost < price.cost - 1e-9):
                 price.cost, price.excess, price.is_reversed = cost, excess, way == 1

@@ -25,11 +25,12 @@ from lbmc_routing.compiled import (
     uniform,
 )
 from lbmc_svrpsd.solvers.array_tour import MOST_FLIPS, flip, undo_flips, wrapped
-from lbmc_svrpsd.solvers.kicks import cut_by_random_walks
 from lbmc_svrpsd.solvers.lin_kernighan import LEAST_GAIN, Search, activate, descend, make_search
 from lbmc_svrpsd.solvers.loads import LoadModel, cycle_recourse, work_per_stop
 
-_CANDIDATES = 10
+_MOST_HOPS = 12
+"""Between the cuts of a kick. The descent repairs a local kick in a few steps."""
+
 _BEST = record_type(cost=float)
 
 
@@ -65,7 +66,6 @@ def chained_lin_kernighan(
         cuts=np.zeros(4, dtype=np.int64),
         state=random_state(rng),
     )
-    neighbours = neighbours[:, :_CANDIDATES].copy()
     per_slice = int(100_000 / max(size, 200) / work_per_stop(model)) + 1
     # The first descent is sliced too, and runs even out of time: an unpolished tour is no answer.
     while search.status.active_count and not (budget.expired() and model.total.any()):
@@ -118,7 +118,7 @@ def _metropolis_limit(cost: float, temperature: float, state: RandomState) -> fl
 @macro
 def _kick(distances: Floats, neighbours: Ints, search: Search, chain: _Chain) -> None:
     tour, centre = search.tour, chain.focus[below(chain.state, len(chain.focus))]
-    if cut_by_random_walks(neighbours, tour.place, centre, chain.cuts, chain.state):
+    if _cut_nearby(neighbours, tour.place, centre, chain.cuts, chain.state):
         _double_bridge(distances, search, chain.cuts)
 
 
@@ -135,3 +135,19 @@ def _double_bridge(distances: Floats, search: Search, cuts: Ints) -> None:
     for index in range(3):
         flip(search.tour, cuts[index] + 1, cuts[index + 1] - cuts[index])
     flip(search.tour, cuts[0] + 1, cuts[3] - cuts[0])
+
+
+@subroutine
+def _cut_nearby(neighbours: Ints, place: Ints, node: int, cuts: Ints, state: RandomState) -> bool:
+    """Sort the places of four nodes, a few hops apart, into `cuts`; False if two coincide."""
+    for index in range(4):
+        slot = index
+        while slot and cuts[slot - 1] >= place[node]:
+            if cuts[slot - 1] == place[node]:
+                return False
+            cuts[slot] = cuts[slot - 1]
+            slot -= 1
+        cuts[slot] = place[node]
+        for _ in range(1 + below(state, _MOST_HOPS)):
+            node = neighbours[node, below(state, neighbours.shape[1])]
+    return True

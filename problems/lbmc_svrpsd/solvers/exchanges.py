@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lbmc_routing.arrays import Floats, Ints, Route
-from lbmc_routing.compiled import macro, subroutine
+from lbmc_routing.compiled import subroutine
 from lbmc_svrpsd.solvers.loads import LoadModel, copy_into, trips, unload
 
 MOST_CUTS = 4
@@ -55,7 +55,6 @@ class Tour(NamedTuple):
     saving: Floats
     recourse: Floats
     spare_load: Floats
-    spare_stops: Ints
     walked: Ints
 
 
@@ -71,14 +70,8 @@ def make_tour(model: LoadModel, route: Route) -> Tour:
         saving=np.zeros((2, size)),
         recourse=np.zeros((2, size)),
         spare_load=np.zeros(columns),
-        spare_stops=stops.copy(),
         walked=np.zeros(1, dtype=np.int64),
     )
-
-
-def route_of_tour(tour: Tour) -> Route:
-    """The tour in its better direction."""
-    return tour.stops[1:-1][:: 1 if tour.recourse[0, -1] <= tour.recourse[1, -1] else -1].copy()
 
 
 @subroutine
@@ -95,32 +88,19 @@ def recourse_outside(tour: Tour, backwards: int, low: int, high: int) -> float:
 
 
 @subroutine
-def refresh(model: LoadModel, tour: Tour, first: int, last: int) -> None:
-    """Update the prefix sums after the stops between two cuts have changed."""
+def refresh_all(model: LoadModel, tour: Tour) -> None:
+    """Work out the prefix sums."""
     size = len(tour.place)
     for backwards in range(2):
-        low, high = served_at(size, backwards, first, last)
-        load, count, recourse = (
-            tour.load[backwards],
-            tour.trips[backwards],
-            tour.recourse[backwards],
-        )
-        before = recourse[high]
-        for served in range(low + 1, high + 1):
+        load, count = tour.load[backwards], tour.trips[backwards]
+        recourse = tour.recourse[backwards]
+        for served in range(1, size):
             customer = tour.stops[size - served if backwards else served]
             for column in range(load.shape[1]):
                 load[served, column] = load[served - 1, column] + model.loads[customer, column]
             count[served], tour.saving[backwards, served] = trips(model, load[served])
             added = count[served] - count[served - 1]
             recourse[served] = recourse[served - 1] + model.trip_costs[customer] * added
-        shift = recourse[high] - before
-        for served in range(high + 1, size):
-            recourse[served] += shift
-
-
-@macro
-def refresh_all(model: LoadModel, tour: Tour) -> None:
-    refresh(model, tour, 0, len(tour.place) - 1)
 
 
 @subroutine
@@ -140,13 +120,6 @@ def ends_bound(tour: Tour, backwards: int, first: int, last: int, least_trip: fl
 @subroutine
 def end_place(cuts: Ints, end: int) -> int:
     return cuts[end >> 1] + (end & 1)
-
-
-@subroutine
-def cut_beside(tour: Tour, node: int, side: int) -> int:
-    """The cut after a node if `side` is 1, and before it if 0."""
-    place = tour.place[node]
-    return place if side else (place if place else len(tour.place)) - 1
 
 
 @subroutine
@@ -228,28 +201,6 @@ def walk_back(
         cost += model.trip_costs[tour.stops[place]] * (left - before)
         left = before
     return cost, left, saving
-
-
-@subroutine
-def _write_exchange(stops: Ints, cuts: Ints, count: int, pattern: int, target: Ints) -> None:
-    """Write the stops between the outer cuts, in their new order, to their places in `target`."""
-    written = cuts[0]
-    for piece in range(count - 1):
-        start = end_place(cuts, PATTERNS[pattern, 2 * piece + 1])
-        stop = end_place(cuts, PATTERNS[pattern, 2 * piece + 2])
-        step = 1 if stop >= start else -1
-        for offset in range(abs(stop - start) + 1):
-            written += 1
-            target[written] = stops[start + step * offset]
-
-
-@subroutine
-def apply_exchange(model: LoadModel, tour: Tour, cuts: Ints, count: int, pattern: int) -> None:
-    _write_exchange(tour.stops, cuts, count, pattern, tour.spare_stops)
-    for place in range(cuts[0] + 1, cuts[count - 1] + 1):
-        tour.stops[place] = tour.spare_stops[place]
-        tour.place[tour.stops[place]] = place
-    refresh(model, tour, cuts[0], cuts[count - 1])
 
 
 def exchanged(tour: Tour, cuts: Ints, count: int, pattern: int) -> Route:

@@ -111,7 +111,7 @@ def _poisson_model(instance: Instance) -> LoadModel | None:
 
 
 def _model(instance: Instance, kind: int, loads: Floats) -> LoadModel:
-    trip_costs = instance.trip_costs
+    trip_costs = instance.trip_costs.copy()
     return LoadModel(
         kind=kind,
         ways=2 if instance.is_symmetric else 1,

@@ -9,41 +9,62 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lbmc import Budget, Constraint, Cut, Decision, Neighbourhood, Outcome, Subproblem
+from lbmc import Budget, Constraint, Cut, Decision, Neighbourhood, Outcome, Subproblem, capabilities
 from lbmc_routing import recourse
 from lbmc_routing.arrays import Floats, Route
+from lbmc_routing.frozen import Forgetful
 from lbmc_routing.instance import Instance
-from lbmc_svrpsd.encoding import decision_of, route_of, route_of_ones
+from lbmc_svrpsd.encoding import decision_of, route_of
 from lbmc_svrpsd.solvers.subtours import subtour_constraints
 
 if TYPE_CHECKING:
+    from lbmc_svrpsd.solvers.methods import Method
     from lbmc_svrpsd.solvers.router import Router
 
+_MOST_QUICK_TERMS = 60_000_000_000
+"""Multiplications in the table of all sets that take no more than a few seconds."""
 
-class RouteSolvers:
+
+class RouteSolvers(Forgetful):
     """Cuts, bounds, heuristics and solvers for routes."""
 
     instance: Instance
-    _known_route: Route | None = None
 
     def prepare(self) -> None:
         """Compile the search's kernels, or load them from their cache."""
-        self._compile(exact=False)
+        self._compile()
         recourse.warm_up(self.instance)
-        if not self.instance.has_all_roads:  # raises if there is no route
-            self._known_route = self._router.any_route()
+        if not self.instance.has_all_roads:
+            _ = self._router.any_route  # raises if there is none
 
     def prepare_exact_solver(self) -> None:
         """Compile the exact solver too."""
-        self._compile(exact=True)
-        if self._router.proves_by_cuts():
+        from lbmc_svrpsd.solvers.methods import BY_BRANCH_AND_BOUND, BY_CUTS
+
+        prover = self._method(capabilities.ExactSolver, sampled=True)
+        self._compile(*["branch-and-bound"] * (prover is BY_BRANCH_AND_BOUND))
+        if prover is BY_CUTS:
             from lbmc_routing.l_shaped import growing
 
             growing.warm_up()
 
     def proves_quickly(self) -> bool:
         """Up to 18 customers under detours, by dynamic programming over sets."""
-        return self._router.proves_quickly()
+        from lbmc_svrpsd.solvers.methods import BY_SETS
+
+        if BY_SETS.declines(self._router, False):
+            return False
+        sets = 1 << (self.instance.size - 1)
+        return sets * self.instance.demands.terms_per_set() <= _MOST_QUICK_TERMS
+
+    def solver_methods(self, capability: type, *, sampled: bool) -> list[tuple[str, str | None]]:
+        """The methods behind a capability, strongest first, each with why it declines or None."""
+        from lbmc_svrpsd.solvers.methods import TABLES
+
+        if capability is capabilities.StartHeuristic:
+            return [("a short tour, by chained Lin–Kernighan", None)]
+        rows = TABLES.get(capability, ())
+        return [(row.name, row.declines(self._router, sampled)) for row in rows]
 
     def search_defaults(self) -> Mapping[str, Any]:
         """A smaller κ, and smaller rounds, for more customers."""
@@ -70,44 +91,46 @@ class RouteSolvers:
         self, outside: Sequence[Neighbourhood], rng: np.random.Generator, budget: Budget
     ) -> Decision | None:
         """A short tour that lies in none of `outside`."""
-        route = self._router.start(self._regions(outside), rng, budget)
+        route = self._router.start(outside, rng, budget)
         return None if route is None else self._decision(route)
 
     def improve(
         self, x: Decision, scenarios: Floats | None, rng: np.random.Generator, budget: Budget
     ) -> Decision:
-        """Annealing and iterated local search, on travel plus recourse."""
+        """Annealing and chained Lin–Kernighan, on travel plus recourse."""
         return self._decision(self._router.improve(self._route(x), scenarios, rng, budget))
 
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome | None:
         """Enumerate a neighbourhood of radius up to 9; leave a larger one to branch and cut."""
-        assert subproblem.within is not None
-        within, *outside = self._regions([subproblem.within, *subproblem.outside])
-        return self._router.best_neighbour(within, outside, subproblem)
+        return self._solve(capabilities.NeighbourhoodSolver, subproblem)
 
     def solve_exactly(self, subproblem: Subproblem) -> Outcome | None:
         """Dynamic programming, branch and bound, or the L-shaped method, as the recourse allows."""
-        start = subproblem.start
-        route = None if start is None else self._route(start)
-        return self._router.prove(route, subproblem)
+        return self._solve(capabilities.ExactSolver, subproblem)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_router"}
+    def _solve(self, capability: type, subproblem: Subproblem) -> Outcome | None:
+        method = self._method(capability, sampled=subproblem.scenarios is not None)
+        return None if method is None else method.run(self._router, subproblem)
 
-    def _compile(self, *, exact: bool) -> None:
+    def _method(self, capability: type, *, sampled: bool) -> "Method | None":
+        from lbmc_svrpsd.solvers.methods import chosen
+
+        return chosen(capability, self._router, sampled=sampled)
+
+    def _compile(self, *more: str) -> None:
+        from lbmc_svrpsd.solvers.methods import BY_SETS
         from lbmc_svrpsd.solvers.warm_up import compile_kernels
 
-        compile_kernels(self._router.kernel_groups(exact=exact), self._directed)
+        exchanges = "lin-kernighan neighbourhood" + " sets" * (
+            not BY_SETS.declines(self._router, True)
+        )
+        compile_kernels([exchanges, "annealing", *more], self._directed)
 
     @cached_property
     def _router(self) -> "Router":
         from lbmc_svrpsd.solvers.router import Router
 
-        return Router(self.instance, self._known_route)
-
-    def _regions(self, regions: Sequence[Neighbourhood]) -> list[tuple[Route, int]]:
-        size, directed = self.instance.size, self._directed
-        return [(route_of_ones(region.centre, size, directed), region.radius) for region in regions]
+        return Router(self.instance)
 
     @property
     def _directed(self) -> bool:

@@ -5,9 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from lbmc_routing.arrays import Floats, Ints
+from lbmc_routing.frozen import for_kernels
 from lbmc_routing.instance import Instance
 
-_NEIGHBOURS = 16
+_NEIGHBOURS = 10
+"""The candidates for a new edge in Lin–Kernighan."""
 
 
 class Roads:
@@ -18,7 +20,7 @@ class Roads:
 
     def __init__(self, instance: Instance) -> None:
         self.directed = not instance.is_symmetric
-        self.distances = instance.distances
+        self.distances = for_kernels(instance.distances)
         if not instance.has_all_roads:
             exists = np.isfinite(instance.distances)
             travel = instance.distances.max(axis=1, where=exists, initial=0.0).sum()

@@ -1,23 +1,22 @@
-"""Chooses the solver that an instance's recourse allows, and states only what that one proves."""
+"""The methods for one route, on what they share. `methods.py` chooses among them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
-from lbmc import Budget, Cut, Outcome, Subproblem
-from lbmc_routing import l_shaped
+from lbmc import Budget, Cut, Neighbourhood, Outcome, Subproblem
 from lbmc_routing.arrays import Floats, Route
-from lbmc_routing.demands.sets import MOST_CUSTOMERS
-from lbmc_routing.fleet import Fleet
+from lbmc_routing.fleet import ONE_VEHICLE
 from lbmc_routing.instance import Instance
 from lbmc_routing.judge import Judge
-from lbmc_routing.recourse import expected_recourse, has_exact_trips, sampled_recourse
-from lbmc_svrpsd.encoding import decision_of
+from lbmc_routing.recourse import expected_recourse, sampled_recourse
+from lbmc_svrpsd.encoding import decision_of, route_of, route_of_ones
 from lbmc_svrpsd.existence import route_on_roads
-from lbmc_svrpsd.solvers import held_karp, heuristics, opaque
-from lbmc_svrpsd.solvers.loads import LoadModel, load_model, normal_model, recourse_floor
+from lbmc_svrpsd.solvers import by_travel, held_karp
+from lbmc_svrpsd.solvers.heuristics import Heuristics
+from lbmc_svrpsd.solvers.loads import LoadModel, load_model, recourse_floor
 from lbmc_svrpsd.solvers.neighbourhood import (
     LARGEST_RADIUS,
     adjacency,
@@ -30,174 +29,152 @@ from lbmc_svrpsd.solvers.roads import Roads
 
 Region = tuple[Route, int]
 
-_MOST_QUICK_TERMS = 60_000_000_000
-_WORK_PER_NODE = 100_000
-_NODES_PER_OPAQUE_EVALUATION = 20
-_MOST_OPAQUE_EVALUATIONS = 100_000
-_OPAQUE_MOVES_PER_NODE = {"detour": 3, "restocking": 20}
-"""The normal model is a close guide to any distribution, and a rough one to restocking."""
+_WORK_PER_NODE, _NODES_PER_PRICE = 100_000, 20
+"""What a node of branch and bound is worth, so that `node_limit` means about the same here."""
+
+_MOST_PRICES = 100_000
 
 
 class Router:
-    def __init__(self, instance: Instance, known_route: Route | None = None) -> None:
-        self._instance, self._roads, self._known_route = instance, Roads(instance), known_route
-        self._sampled: tuple[Floats | None, LoadModel | None] = (None, None)
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self._roads = instance, Roads(instance)
+        self._heuristics = Heuristics(instance, self._roads)
+        self._sampled: tuple[Floats, LoadModel | None] | None = None
+
+    def loads(self, scenarios: Floats | None) -> LoadModel | None:
+        """The recourse as the kernels compute it, if they can."""
+        if scenarios is None:
+            return self._exact_loads
+        if self._sampled is None or not np.array_equal(self._sampled[0], scenarios):
+            self._sampled = np.array(scenarios), load_model(self.instance, scenarios)
+        return self._sampled[1]
 
     def floor(self, scenarios: Floats | None) -> float:
-        model = self._model(scenarios)
-        return opaque.general_floor(self._instance) if model is None else recourse_floor(model)
+        loads = self.loads(scenarios)
+        return by_travel.general_floor(self.instance) if loads is None else recourse_floor(loads)
 
     def cuts(self, point: Floats, scenarios: Floats | None) -> list[Cut]:
-        model = self._model(scenarios)
-        return [] if model is None else partial_route_cuts(model, point)
+        loads = self.loads(scenarios)
+        return [] if loads is None else partial_route_cuts(loads, point)
 
-    def kernel_groups(self, *, exact: bool) -> list[str]:
-        """For `warm_up`. The search's two take about equally long to compile."""
-        instance = self._instance
-        has_sets = instance.policy == "detour"
-        is_small = instance.size - 1 <= MOST_CUSTOMERS
-        first, second = "lin-kernighan annealing", "neighbourhood"
-        if self._roads.directed:
-            first, second = "3-opt", "neighbourhood lin-kernighan"
-        return [
-            first + " opaque" * (self._exact_model is None),
-            second + " sets" * (has_sets and is_small),
-            *["branch-and-bound"] * (exact and has_sets and not is_small),
-        ]
+    # Heuristics
 
+    @cached_property
     def any_route(self) -> Route:
         """One that keeps to the roads. Raises `InputError` if there is none."""
-        if self._known_route is not None:
-            return self._known_route
-        rng, travel = np.random.default_rng(0), self._instance.travel
+        rng, travel = np.random.default_rng(0), self.instance.travel
         route = self._short_tour((), rng, Budget(0))  # with no time, a tour gets one descent
         if route is None or travel(route) == math.inf:
             route = self._short_tour((), rng, Budget())
         assert route is not None
-        self._known_route = (
-            route if travel(route) < math.inf else route_on_roads(self._instance, route)
-        )
-        return self._known_route
+        return route if travel(route) < math.inf else route_on_roads(self.instance, route)
 
     def start(
-        self, outside: Sequence[Region], rng: np.random.Generator, budget: Budget
+        self, outside: Sequence[Neighbourhood], rng: np.random.Generator, budget: Budget
     ) -> Route | None:
-        route = self._short_tour(outside, rng, budget)
-        if route is None or self._instance.travel(route) < math.inf:
-            return route
-        return self.any_route()
+        route = self._short_tour(self._regions(outside), rng, budget)
+        return route if route is None or self.instance.travel(route) < math.inf else self.any_route
 
     def improve(
         self, route: Route, scenarios: Floats | None, rng: np.random.Generator, budget: Budget
     ) -> Route:
-        instance, judge = self._instance, partial(self._judge, scenarios)
-        if instance.size < 4:
-            return judge(route)[1]
-        model = self._model(scenarios)
-        guide = normal_model(instance) if model is None else model
-        found = heuristics.improve_route(guide, self._roads, route, rng, budget)
-        best = min(judge(route), judge(found), key=lambda judged: judged[0])[1]
-        if model is not None:
-            return best
-        return opaque.anneal_opaquely(
-            instance,
-            self._roads,
-            judge,
-            best,
-            evaluations=min(_OPAQUE_MOVES_PER_NODE[instance.policy] * instance.size, 2000),
-            rng=rng,
-            budget=budget,
-        )
+        routes = [route]
+        if self.instance.size >= 4:
+            routes += self._heuristics.improved(
+                route, scenarios, self.loads(scenarios), rng, budget
+            )
+        return min(map(partial(self._price, scenarios), routes), key=lambda priced: priced[0])[1]
 
-    def best_neighbour(
-        self, within: Region, outside: Sequence[Region], subproblem: Subproblem
+    # Neighbourhoods
+
+    def best_exchange(self, subproblem: Subproblem) -> Outcome | None:
+        def search(within: Region, outside: list[Region], work: float) -> tuple[Route | None, bool]:
+            loads, distances = self.loads(subproblem.scenarios), self._roads.distances
+            assert loads is not None
+            found = best_neighbours(
+                loads, distances, *within, outside, keep=1, work=work, budget=subproblem.budget
+            )
+            return found.route(0) if len(found.moves) else None, found.complete
+
+        return self._best_neighbour(subproblem, search)
+
+    def best_short_exchange(self, subproblem: Subproblem) -> Outcome | None:
+        def search(within: Region, outside: list[Region], work: float) -> tuple[Route | None, bool]:
+            return by_travel.best_neighbour(
+                self.instance,
+                self._roads,
+                partial(self._price, subproblem.scenarios, turn=not self._roads.directed),
+                *within,
+                outside,
+                evaluations=int(min(work / _WORK_PER_NODE / _NODES_PER_PRICE + 1, _MOST_PRICES)),
+                work=work,
+                budget=subproblem.budget,
+            )
+
+        return self._best_neighbour(subproblem, search)
+
+    def _best_neighbour(
+        self,
+        subproblem: Subproblem,
+        search: Callable[[Region, list[Region], float], tuple[Route | None, bool]],
     ) -> Outcome | None:
-        instance, roads, (centre, radius) = self._instance, self._roads, within
+        """None for a radius beyond four edges, which is left to branch and cut."""
+        assert subproblem.within is not None
+        within, *outside = self._regions([subproblem.within, *subproblem.outside])
+        (centre, radius), directed = within, self._roads.directed
         if radius > LARGEST_RADIUS:
             return None
-        # A directed route's reverse is another decision, which need not lie in the region.
-        judge = partial(self._judge, subproblem.scenarios, turn=not roads.directed)
-        model, limit = self._model(subproblem.scenarios), subproblem.node_limit
-        work, budget = (limit or math.inf) * _WORK_PER_NODE, subproblem.budget
         route, complete = None, True
-        has_others = instance.size >= (3 if roads.directed else 4)
-        if has_others and model is not None:
-            found = best_neighbours(
-                model, roads.distances, *within, outside, keep=1, work=work, budget=budget
-            )
-            route, complete = found.route(0) if len(found.moves) else None, found.complete
-        elif has_others:
-            most = _MOST_OPAQUE_EVALUATIONS
-            if limit is not None:
-                most = min(limit // _NODES_PER_OPAQUE_EVALUATION + 1, most)
-            route, complete = opaque.best_neighbour(
-                instance, roads, judge, *within, outside, evaluations=most, work=work, budget=budget
-            )
+        if self.instance.size >= (3 if directed else 4):
+            work = (subproblem.node_limit or math.inf) * _WORK_PER_NODE
+            route, complete = search(within, outside, work)
         routes = [] if route is None else [route]
         if self._is_beyond(centre, outside):
             routes.append(centre)
-        cost, best = min(map(judge, routes), key=lambda j: j[0], default=(math.inf, centre))
+        # A directed route's reverse is another decision, which need not lie in the region.
+        price = partial(self._price, subproblem.scenarios, turn=not directed)
+        cost, best = min(map(price, routes), key=lambda p: p[0], default=(math.inf, centre))
         if cost == math.inf:
             return Outcome(complete=complete)
-        x, bound = decision_of(best, roads.directed), cost if complete else None
+        x, bound = decision_of(best, directed), cost if complete else None
         return Outcome(decision=x, objective=cost, bound=bound, complete=complete)
 
-    def proves_by_sets(self, scenarios: Floats | None) -> bool:
-        """Whether the route is short enough, and its recourse a function of the sets served."""
-        instance = self._instance
-        if instance.size - 1 > MOST_CUSTOMERS:
-            return False
-        return self._model(scenarios) is not None or has_exact_trips(instance)
+    # Proofs
 
-    def proves_quickly(self) -> bool:
-        """Whether the table of all sets takes no more than a few seconds."""
-        if not self.proves_by_sets(None):
-            return False
-        sets = 1 << (self._instance.size - 1)
-        return sets * self._instance.demands.terms_per_set() <= _MOST_QUICK_TERMS
+    def prove_by_sets(self, subproblem: Subproblem) -> Outcome:
+        scenarios, route = subproblem.scenarios, self._start_of(subproblem)
+        found = held_karp.optimal_route(self.instance, self.loads(scenarios), subproblem.budget)
+        if found is None:
+            return Outcome() if route is None else self._outcome(scenarios, route, None, False)
+        return self._outcome(scenarios, *found, True) if len(found[0]) else Outcome(complete=True)
 
-    def proves_by_cuts(self) -> bool:
-        """Whether the fleet's L-shaped method is the proof. Tiny routes are enumerated."""
-        size, restocks = self._instance.size, self._instance.policy == "restocking"
-        return restocks and opaque.MOST_ENUMERATED_NODES < size <= l_shaped.MOST_NODES
-
-    def prove(self, route: Route | None, subproblem: Subproblem) -> Outcome | None:
-        instance, scenarios, budget = self._instance, subproblem.scenarios, subproblem.budget
-        model = self._model(scenarios)
-        if self.proves_by_sets(scenarios):
-            if (found := held_karp.optimal_route(instance, model, budget)) is None:
-                return Outcome() if route is None else self._outcome(scenarios, route, None, False)
-            return (
-                self._outcome(scenarios, *found, True) if len(found[0]) else Outcome(complete=True)
-            )
-        if self.proves_by_cuts():
-            return self._prove_by_cuts(route, subproblem)
-        if model is None:
-            if instance.size > opaque.MOST_ENUMERATED_NODES:
-                return None
-            route, bound = opaque.enumerate_routes(
-                instance, partial(self._judge, scenarios), budget
-            )
-            return self._outcome(scenarios, route, bound, not budget.expired())
+    def prove_by_branch_and_bound(self, subproblem: Subproblem) -> Outcome:
+        instance, scenarios, budget = self.instance, subproblem.scenarios, subproblem.budget
         # The proof takes no seed, so its start comes from a stream that never varies.
         rng, share = np.random.default_rng(0), budget.at_most(budget.remaining() / 10)
-        if route is None:
+        if (route := self._start_of(subproblem)) is None:
             route = self.start((), rng, share)
-            assert route is not None
+        loads, gap, limit = self.loads(scenarios), subproblem.gap, subproblem.node_limit
+        assert route is not None and loads is not None
         route = self.improve(route, scenarios, rng, share)
-        gap, limit = subproblem.gap, subproblem.node_limit
-        proven = prove(instance, model, route, gap=gap, node_limit=limit, budget=budget)
+        proven = prove(instance, loads, route, gap=gap, node_limit=limit, budget=budget)
         if instance.travel(proven.route) == math.inf:  # a freak sample outweighed a missing road
             return self._outcome(scenarios, route, proven.bound, False)
         return self._outcome(scenarios, proven.route, proven.bound, proven.complete)
 
-    def _prove_by_cuts(self, route: Route | None, subproblem: Subproblem) -> Outcome:
+    def prove_by_enumeration(self, subproblem: Subproblem) -> Outcome:
+        scenarios, budget = subproblem.scenarios, subproblem.budget
+        found = by_travel.enumerate_routes(self.instance, partial(self._price, scenarios), budget)
+        return self._outcome(scenarios, *found, not budget.expired())
+
+    def prove_by_cuts(self, subproblem: Subproblem) -> Outcome:
         from lbmc_routing.l_shaped.solver import prove
 
+        route = self._start_of(subproblem)
         proof = prove(
-            Judge(self._instance, Fleet(fewest=1, most=1)),
+            Judge(self.instance, ONE_VEHICLE),
             subproblem.scenarios,
-            [self.any_route() if route is None else route],
+            [self.any_route if route is None else route],
             gap=subproblem.gap,
             node_limit=subproblem.node_limit,
             budget=subproblem.budget,
@@ -205,12 +182,20 @@ class Router:
         assert proof.plan is not None
         return self._outcome(subproblem.scenarios, proof.plan[0], proof.bound, proof.complete)
 
+    def _start_of(self, subproblem: Subproblem) -> Route | None:
+        x = subproblem.start
+        return None if x is None else route_of(x, self.instance.size, self._roads.directed)
+
+    def _regions(self, regions: Sequence[Neighbourhood]) -> list[Region]:
+        size, directed = self.instance.size, self._roads.directed
+        return [(route_of_ones(region.centre, size, directed), region.radius) for region in regions]
+
     def _short_tour(
         self, outside: Sequence[Region], rng: np.random.Generator, budget: Budget
     ) -> Route | None:
-        instance = self._instance
+        instance = self.instance
         if instance.size >= 4:
-            return heuristics.short_tour(instance, self._roads, outside, rng, budget)
+            return self._heuristics.short_tour(outside, rng, budget)
         only = np.arange(1, instance.size)
         ways = [way for way in (only, only[::-1].copy()) if self._is_beyond(way, outside)]
         shortest = min(ways, key=instance.travel, default=None)
@@ -224,7 +209,7 @@ class Router:
     def _outcome(
         self, scenarios: Floats | None, route: Route, bound: float | None, complete: bool
     ) -> Outcome:
-        cost, route = self._judge(scenarios, route)
+        cost, route = self._price(scenarios, route)
         return Outcome(
             decision=decision_of(route, self._roads.directed),
             objective=cost,
@@ -232,11 +217,11 @@ class Router:
             complete=complete,
         )
 
-    def _judge(
+    def _price(
         self, scenarios: Floats | None, route: Route, turn: bool = True
     ) -> tuple[float, Route]:
         """The better direction by the mean over the scenarios, never scenario by scenario."""
-        instance, ways = self._instance, [route, route[::-1].copy()][: 1 + turn]
+        instance, ways = self.instance, [route, route[::-1].copy()][: 1 + turn]
         costs = [instance.travel(way if self._roads.directed else route) for way in ways]
         for index, way in enumerate(ways):
             if costs[index] < math.inf and scenarios is None:
@@ -245,13 +230,6 @@ class Router:
                 costs[index] += float(sampled_recourse(instance, way, scenarios).mean())
         return min(costs), ways[costs[-1] < costs[0]]
 
-    def _model(self, scenarios: Floats | None) -> LoadModel | None:
-        if scenarios is None:
-            return self._exact_model
-        if self._sampled[0] is not scenarios:
-            self._sampled = (scenarios, load_model(self._instance, scenarios))
-        return self._sampled[1]
-
     @cached_property
-    def _exact_model(self) -> LoadModel | None:
-        return load_model(self._instance, None)
+    def _exact_loads(self) -> LoadModel | None:
+        return load_model(self.instance, None)

@@ -18,18 +18,18 @@ from numba.core import event
 
 from lbmc import Budget
 from lbmc_routing.demands import NormalDemands
+from lbmc_routing.fleet import ONE_VEHICLE
 from lbmc_routing.instance import Instance
-from lbmc_svrpsd.solvers import held_karp, opaque
-from lbmc_svrpsd.solvers.annealing import anneal
+from lbmc_routing.search.annealing import Schedule, anneal
+from lbmc_routing.search.model import make_model, make_network
+from lbmc_svrpsd.solvers import held_karp
 from lbmc_svrpsd.solvers.chained_lin_kernighan import chained_lin_kernighan
-from lbmc_svrpsd.solvers.iterated_three_opt import iterated_three_opt
 from lbmc_svrpsd.solvers.loads import normal_model, recourse_floor
 from lbmc_svrpsd.solvers.neighbourhood import best_neighbours
 from lbmc_svrpsd.solvers.proof.solver import prove
 from lbmc_svrpsd.solvers.roads import Roads
 
 _ROUTE = np.arange(1, 5)
-_LOCAL_SEARCHES = {"lin-kernighan": chained_lin_kernighan, "3-opt": iterated_three_opt}
 _READY: set[tuple[str, bool]] = set()
 
 
@@ -61,18 +61,16 @@ def compile_group(group: str, directed: bool) -> None:
     was_collecting = gc.isenabled()
     gc.disable()  # the compiler makes millions of objects, and collecting them slows it down
     try:
-        for name, polish in _LOCAL_SEARCHES.items():
-            if name in parts:
-                polish(*search, focus=_ROUTE, temperature=0.0, kicks=0, rng=rng, budget=Budget())
+        if "lin-kernighan" in parts:
+            chained_lin_kernighan(
+                *search, focus=_ROUTE, temperature=0.0, kicks=0, rng=rng, budget=Budget()
+            )
         if "annealing" in parts:
-            anneal(*search, focus=_ROUTE, temperatures=(1, 1), moves=1, rng=rng, budget=Budget())
+            fleet = make_model(instance, ONE_VEHICLE, make_network(instance), None)
+            anneal(fleet, 1, [], Schedule(1, 1, 1), rng, Budget())
         if "neighbourhood" in parts:
             best_neighbours(
                 model, roads.distances, _ROUTE, 8, [], keep=1, work=np.inf, budget=Budget()
-            )
-        if "opaque" in parts:
-            opaque.anneal_opaquely(
-                instance, roads, lambda r: (0.0, r), _ROUTE, evaluations=2, rng=rng, budget=Budget()
             )
         if "sets" in parts:
             held_karp.optimal_route(instance, model, Budget())

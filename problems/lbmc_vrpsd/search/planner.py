@@ -20,7 +20,7 @@ from lbmc_routing.load_limit import tightened
 from lbmc_routing.reading.site import warn
 from lbmc_routing.recourse import has_exact_recourse
 from lbmc_routing.search.annealing import Annealed, Schedule, anneal
-from lbmc_routing.search.model import Model, Roads, make_model, make_roads, with_terms
+from lbmc_routing.search.model import Model, Network, make_model, make_network, with_terms
 from lbmc_vrpsd.encoding import arcs_of, plan_of_ones
 from lbmc_vrpsd.search.effort import LARGE, annealing_steps, steps_for_means
 from lbmc_vrpsd.search.recombination import recombine
@@ -76,7 +76,7 @@ class Planner:
                 if self._is_outside(start, outside) and self._judge.violation(start) is None:
                     return start
             heat = _HOT / 2 * 1.25**kick
-            schedule = Schedule(4 * self._size + 50 * kick, heat, heat, wanders=True)
+            schedule = Schedule(4 * self._size + 50 * kick, heat, heat, forgets_start=True)
             plan = self._anneal(self._true_model, plan, schedule, rng, budget).plan
         return None
 
@@ -172,7 +172,7 @@ class Planner:
     def _biased(self, model: Model, is_new: bool, rng: np.random.Generator) -> Model | None:
         """Now and then another model for the hot part of a run, which settles a plan's shape.
 
-        Spare capacity gives a free fleet more routes. Less caution lets a route fill up.
+        Spare capacity gives a free fleet more routes. Less recourse_weight lets a route fill up.
         """
         fleet, is_large = self._fleet, self._size > LARGE
         if is_new and fleet.fewest < fleet.most and (is_large or rng.random() < 0.7):
@@ -180,7 +180,7 @@ class Planner:
             if load < fleet.max_load:
                 return with_terms(model, max_load=load)
         if not is_large and rng.random() < 0.4:
-            return with_terms(model, caution=rng.random() ** 2 / 2)
+            return with_terms(model, recourse_weight=rng.random() ** 2 / 2)
         return None
 
     def _probe(
@@ -277,19 +277,19 @@ class Planner:
         """Limits hold for the true distribution, so with them a sample cannot be the guide."""
         if scenarios is None or self._fleet.has_limits:
             return self._true_model
-        return make_model(self._instance, self._fleet, self._roads, scenarios)
+        return make_model(self._instance, self._fleet, self._network, scenarios)
 
     @cached_property
     def _true_model(self) -> Model:
         instance = self._instance
         is_known = instance.demands.independent or has_exact_recourse(instance)
         return make_model(
-            instance, self._fleet, self._roads, None if is_known else self._judge.days
+            instance, self._fleet, self._network, None if is_known else self._judge.days
         )
 
     @cached_property
-    def _roads(self) -> tuple[Roads, float, float]:
-        return make_roads(self._instance)
+    def _network(self) -> Network:
+        return make_network(self._instance)
 
 
 def _part(budget: Budget, share: float) -> Budget:

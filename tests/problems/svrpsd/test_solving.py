@@ -64,3 +64,22 @@ def test_the_python_of_the_guide_and_the_example_run(tmp_path, monkeypatch, caps
 def test_the_shipped_instance_is_the_one_that_the_guide_generates():
     shipped = (ROOT / "examples/instances/n61.vrp").read_text()
     assert shipped == SVRPSD.generate(customers=60, fill=1.1, seed=3)
+
+
+@pytest.mark.parametrize(
+    ("customers", "options", "sampled", "name"),
+    [
+        (8, {"distribution": "poisson"}, False, "dynamic programming"),
+        (30, {"distribution": "poisson"}, False, "branch and bound"),
+        (30, {"distribution": "gamma", "cv": 0.5}, True, "branch and bound"),
+        (30, {"distribution": "gamma", "cv": 0.5}, False, None),
+        (8, {"distribution": "poisson", "policy": "restocking"}, False, "enumeration"),
+        (30, {"distribution": "poisson", "policy": "restocking"}, False, "the disaggregated"),
+    ],
+)
+def test_the_first_method_that_accepts_is_named(customers, options, sampled, name):
+    places = [(node, node**2 % 7) for node in range(customers + 1)]
+    problem = SVRPSD.from_arrays(coordinates=places, mean=3, capacity=20, **options)
+    methods = problem.solver_methods(lbmc.capabilities.ExactSolver, sampled=sampled)
+    accepting = [title for title, reason in methods if reason is None]
+    assert accepting[0].startswith(name) if name else not accepting

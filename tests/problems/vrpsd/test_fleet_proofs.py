@@ -9,7 +9,7 @@ import lbmc
 from fleet_oracles import KINDS, ROADS, limited_fleet, optimum, random_fleet
 from lbmc_routing.l_shaped import master, solver
 from lbmc_svrpsd import SVRPSD
-from lbmc_svrpsd.solvers import opaque
+from lbmc_svrpsd.solvers.router import Router
 from lbmc_vrpsd import VRPSD
 
 BRIEF = {"settings": lbmc.SearchSettings(meta_phases=1), "workers": 1}
@@ -140,15 +140,15 @@ def test_lbmcs_own_branch_and_cut_agrees():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_one_vehicle_under_restocking_is_proven_by_the_same_cuts(seed, monkeypatch):
+def test_one_vehicle_under_restocking_is_proven_by_the_same_cuts(seed):
     kind = ("poisson", "alike", "sample")[seed % 3]
     fleet, scenarios = random_fleet(
         seed, 5, f"restocking {kind}", ROADS[seed % 4], vehicles=1, max_fill=9.0
     )
-    monkeypatch.setattr(opaque, "MOST_ENUMERATED_NODES", 2)
     problem = SVRPSD(fleet.instance)
     start = problem.to_decision({"route": [1, 2, 3, 4, 5]})
-    outcome = problem.solve_exactly(lbmc.Subproblem(scenarios=scenarios, start=start))
+    subproblem = lbmc.Subproblem(scenarios=scenarios, start=start)
+    outcome = Router(fleet.instance).prove_by_cuts(subproblem)
     least = optimum(fleet.instance, fleet.fleet, scenarios)
     assert outcome.complete
     assert outcome.bound <= least + 1e-9

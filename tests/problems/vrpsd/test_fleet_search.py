@@ -10,7 +10,7 @@ from commands import untimed
 from fleet_oracles import KINDS, ROADS, all_plans, limited_fleet, optimum, random_fleet, route_costs
 from lbmc_routing.judge import Judge
 from lbmc_routing.search.annealing import Schedule, anneal
-from lbmc_routing.search.model import make_model, make_roads
+from lbmc_routing.search.model import make_model, make_network
 from lbmc_vrpsd import VRPSD
 from lbmc_vrpsd.encoding import decision_of
 from lbmc_vrpsd.search.recombination import recombine
@@ -37,7 +37,7 @@ def test_the_compiled_prices_follow_the_true_ones(seed, kind):
     roads = "plane" if "restocking" in kind else ROADS[seed % 4]
     problem, scenarios = random_fleet(seed, 16, kind, roads, capacity=40, max_fill=1.5)
     instance, fleet = problem.instance, problem.fleet
-    model = make_model(instance, fleet, make_roads(instance), scenarios)
+    model = make_model(instance, fleet, make_network(instance), scenarios)
     schedule, rng = Schedule(300, 2.0, 0.5, pools=True), np.random.default_rng(0)
     found, judge = anneal(model, 16, [], schedule, rng, lbmc.Budget()), Judge(instance, fleet)
     assert sorted(np.concatenate(found.plan)) == list(range(1, 17))

@@ -1,8 +1,8 @@
 """The 1-tree on distances that differ by direction.
 
 A path leaves each customer as often as it enters. That has a Lagrangian multiplier too, the
-customer's *tilt*, which is added to the arcs that leave and taken off those that enter. Any tilts
-keep a path's length. Each edge of the tree takes its cheaper direction, so the tree stays a bound.
+customer's *potential*, which is added to the arcs that leave and taken off those that enter. That
+keeps a path's length. Each edge of the tree takes its cheaper direction, so the tree stays a bound.
 """
 
 from typing import NamedTuple
@@ -25,12 +25,12 @@ from lbmc_svrpsd.solvers.proof.nodes import (
 from lbmc_svrpsd.solvers.proof.state import State
 from lbmc_svrpsd.solvers.proof.tree_bound import DEPOT_END, FORBIDDEN, FORCED, TAIL_END, Rest
 
-_TILT_STEP = 0.3
+_POTENTIAL_STEP = 0.3
 """Relative to the penalties' step."""
 
 
 class Arcs(NamedTuple):
-    """Numbered as in `Rest`. `lengths` and `links` have no tilts, and may be FORBIDDEN.
+    """Numbered as in `Rest`. `lengths` and `links` have no potentials, and may be FORBIDDEN.
 
     `against` is `lengths` transposed. `successors` has the head of a customer's forced arc, or -1.
     `leaving` counts the tree's arcs that leave a customer.
@@ -41,8 +41,8 @@ class Arcs(NamedTuple):
     links: Floats
     successors: Ints
     leaving: Ints
-    tilts: Floats
-    best_tilts: Floats
+    potentials: Floats
+    best_potentials: Floats
     direction: Floats
 
 
@@ -53,14 +53,14 @@ def make_arcs(size: int) -> Arcs:
         links=np.zeros((2, size)),
         successors=np.zeros(size, dtype=np.int64),
         leaving=np.zeros(size, dtype=np.int64),
-        tilts=np.zeros(size),
-        best_tilts=np.zeros(size),
+        potentials=np.zeros(size),
+        best_potentials=np.zeros(size),
         direction=np.zeros(size),
     )
 
 
-def first_tilts(distances: Floats) -> Floats:
-    """Tilts that level what the two directions owe to the places alone, as on a hillside."""
+def first_potentials(distances: Floats) -> Floats:
+    """Potentials that level what the two directions owe to the places alone, as on a hillside."""
     slopes = distances.T - distances
     return np.median(slopes - slopes[0], axis=1) / 2
 
@@ -69,7 +69,7 @@ def first_tilts(distances: Floats) -> Floats:
 def load_arcs(
     distances: Floats, nodes: Nodes, state: State, rest: Rest, arcs: Arcs, node: int, length: int
 ) -> None:
-    """After `load_rest`: the arcs that the node's decisions leave, and its inherited tilts."""
+    """After `load_rest`: the arcs that the node's decisions leave, and its inherited potentials."""
     count, front = len(distances) - 1 - length, state.cycle[length]
     for here in range(count):
         customer = rest.customers[here]
@@ -77,7 +77,7 @@ def load_arcs(
             arcs.lengths[here, there] = distances[customer, rest.customers[there]]
         arcs.links[TAIL_END, here] = distances[front, customer]
         arcs.links[DEPOT_END, here] = distances[customer, 0]
-        arcs.tilts[here] = nodes.tilts[nodes.rows[node, INHERITED], customer]
+        arcs.potentials[here] = nodes.potentials[nodes.rows[node, INHERITED], customer]
         arcs.successors[here] = -1
     while node:
         row = nodes.rows[node]
@@ -105,22 +105,22 @@ def load_arcs(
 
 
 @subroutine
-def store_tilts(nodes: Nodes, rest: Rest, arcs: Arcs, count: int) -> None:
+def store_potentials(nodes: Nodes, rest: Rest, arcs: Arcs, count: int) -> None:
     for here in range(count):
-        nodes.tilts[nodes.counts[EXPANDED] - 1, rest.customers[here]] = arcs.tilts[here]
+        nodes.potentials[nodes.counts[EXPANDED] - 1, rest.customers[here]] = arcs.potentials[here]
 
 
 @subroutine
 def orient(rest: Rest, arcs: Arcs, count: int) -> None:
-    """Give each edge of `rest` the length of its cheaper direction under the tilts."""
-    tilts = arcs.tilts
+    """Give each edge of `rest` the length of its cheaper direction under the potentials."""
+    potentials = arcs.potentials
     for here in range(count):
         keys, lengths, against = rest.keys[here], arcs.lengths[here], arcs.against[here]
         for there in range(count):
-            slope = tilts[here] - tilts[there]
+            slope = potentials[here] - potentials[there]
             keys[there] = min(lengths[there] + slope, against[there] - slope)
-        rest.links[TAIL_END, here] = arcs.links[TAIL_END, here] - tilts[here]
-        rest.links[DEPOT_END, here] = arcs.links[DEPOT_END, here] + tilts[here]
+        rest.links[TAIL_END, here] = arcs.links[TAIL_END, here] - potentials[here]
+        rest.links[DEPOT_END, here] = arcs.links[DEPOT_END, here] + potentials[here]
     for here in range(count):
         there = arcs.successors[here]
         if there >= 0:
@@ -128,8 +128,8 @@ def orient(rest: Rest, arcs: Arcs, count: int) -> None:
 
 
 @subroutine
-def _tilted(arcs: Arcs, tail: int, head: int) -> float:
-    return arcs.lengths[tail, head] + arcs.tilts[tail] - arcs.tilts[head]
+def _shifted(arcs: Arcs, tail: int, head: int) -> float:
+    return arcs.lengths[tail, head] + arcs.potentials[tail] - arcs.potentials[head]
 
 
 @subroutine
@@ -137,7 +137,7 @@ def tree_arc(rest: Rest, arcs: Arcs, joined: int) -> tuple[int, int]:
     """The tail and the head of the edge by which a customer joined the tree."""
     here = rest.order[joined]
     there = rest.parent[here]
-    is_onward = _tilted(arcs, here, there) <= _tilted(arcs, there, here)
+    is_onward = _shifted(arcs, here, there) <= _shifted(arcs, there, here)
     return (here, there) if is_onward else (there, here)
 
 
@@ -151,7 +151,7 @@ def directed_bound(rest: Rest, arcs: Arcs, count: int) -> float:
     for joined in range(1, count):
         tail, head = tree_arc(rest, arcs, joined)
         arcs.leaving[tail] += 1
-        bound += _tilted(arcs, tail, head)
+        bound += _shifted(arcs, tail, head)
     for end in range(2):
         bound += rest.links[end, rest.linked[end]]
     return bound
@@ -166,11 +166,11 @@ def runs_one_way(arcs: Arcs, count: int) -> bool:
 
 
 @subroutine
-def step_tilts(rest: Rest, arcs: Arcs, count: int, step: float) -> None:
+def step_potentials(rest: Rest, arcs: Arcs, count: int, step: float) -> None:
     for here in range(count):
         excess = 2 * arcs.leaving[here] - rest.degrees[here]
         arcs.direction[here] = 0.6 * excess + 0.4 * arcs.direction[here]
-        arcs.tilts[here] += _TILT_STEP * step * arcs.direction[here]
+        arcs.potentials[here] += _POTENTIAL_STEP * step * arcs.direction[here]
 
 
 @subroutine
@@ -178,5 +178,5 @@ def reduce_arc_costs(rest: Rest, arcs: Arcs, count: int) -> None:
     """After `reduce_costs`: an arc also costs what it is dearer than its edge's other direction."""
     for head in range(count):
         for tail in range(count):
-            excess = _tilted(arcs, tail, head) - _tilted(arcs, head, tail)
+            excess = _shifted(arcs, tail, head) - _shifted(arcs, head, tail)
             rest.reduced[head, tail] += max(excess, 0.0)

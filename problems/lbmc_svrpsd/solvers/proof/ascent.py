@@ -1,10 +1,16 @@
-"""Subgradient ascent on the 1-tree's penalties, and on its tilts if it has arcs."""
+"""Subgradient ascent on the 1-tree's penalties, and on its potentials if it has arcs."""
 
 import math
 
 from lbmc_routing.arrays import Floats
 from lbmc_routing.compiled import kernel
-from lbmc_svrpsd.solvers.proof.arcs import Arcs, directed_bound, orient, runs_one_way, step_tilts
+from lbmc_svrpsd.solvers.proof.arcs import (
+    Arcs,
+    directed_bound,
+    orient,
+    runs_one_way,
+    step_potentials,
+)
 from lbmc_svrpsd.solvers.proof.tree_bound import Rest, is_path, tree_bound
 
 
@@ -32,7 +38,7 @@ def ascend(
             for customer in range(count):
                 rest.penalties[customer] = rest.best_penalties[customer]
                 if arcs is not None:
-                    arcs.tilts[customer] = arcs.best_tilts[customer]
+                    arcs.potentials[customer] = arcs.best_potentials[customer]
         if arcs is not None:
             orient(rest, arcs, count)
         bound = tree_bound(distances, rest, count)
@@ -49,13 +55,13 @@ def ascend(
             for customer in range(count):
                 rest.best_penalties[customer] = rest.penalties[customer]
                 if arcs is not None:
-                    arcs.best_tilts[customer] = arcs.tilts[customer]
+                    arcs.best_potentials[customer] = arcs.potentials[customer]
         if done < rounds - 1:
             for customer in range(count):
                 excess = rest.degrees[customer] - 2
                 rest.direction[customer] = 0.6 * excess + 0.4 * rest.direction[customer]
                 rest.penalties[customer] += step * rest.direction[customer]
             if arcs is not None:
-                step_tilts(rest, arcs, count, step)
+                step_potentials(rest, arcs, count, step)
             step *= decay
     return best

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from lbmc_routing.arrays import Floats
 from lbmc_routing.compiled import kernel, macro
 from lbmc_svrpsd.solvers.loads import LoadModel
-from lbmc_svrpsd.solvers.proof.arcs import Arcs, load_arcs, reduce_arc_costs, store_tilts
+from lbmc_svrpsd.solvers.proof.arcs import Arcs, load_arcs, reduce_arc_costs, store_potentials
 from lbmc_svrpsd.solvers.proof.ascent import ascend
 from lbmc_svrpsd.solvers.proof.brackets import Brackets
 from lbmc_svrpsd.solvers.proof.branching import (
@@ -29,9 +29,9 @@ from lbmc_svrpsd.solvers.proof.child_bounds import (
 )
 from lbmc_svrpsd.solvers.proof.incumbent import Incumbent, cutoff, note_pruned, offer_path
 from lbmc_svrpsd.solvers.proof.nodes import EXPANDED, INHERITED, OPEN, Nodes, has_room, pop
+from lbmc_svrpsd.solvers.proof.q_routes import QRoutes, set_up_q_routes
 from lbmc_svrpsd.solvers.proof.state import State, is_dominated, load_rest, load_tail
 from lbmc_svrpsd.solvers.proof.tree_bound import Rest, is_path, reduce_costs
-from lbmc_svrpsd.solvers.proof.walk_bound import Walks, set_up_walks
 
 _STEP_DECAY = 0.85
 _FEW_TRIPS = 0.02
@@ -53,7 +53,7 @@ def expand_nodes(
     model: LoadModel,
     distances: Floats,
     brackets: Brackets,
-    walks: Walks,
+    q_routes: QRoutes,
     nodes: Nodes,
     state: State,
     rest: Rest,
@@ -97,15 +97,15 @@ def expand_nodes(
         reduce_costs(rest, count)
         if arcs is not None:
             reduce_arc_costs(rest, arcs, count)
-            store_tilts(nodes, rest, arcs, count)
+            store_potentials(nodes, rest, arcs, count)
         bound_by_reduced_costs(model, state, rest, unserved, tail_and_tree, bound, child_bounds)
-        _inherit_multipliers(nodes, rest, walks, node, count)
-        levels = set_up_walks(model, brackets, rest, walks, count, state.load, unserved.trips)
+        _inherit_multipliers(nodes, rest, q_routes, node, count)
+        levels = set_up_q_routes(model, brackets, rest, q_routes, count, state.load, unserved.trips)
         passes = 1 if node else effort.root_passes
         bound = raise_by_q_routes(
-            model, rest, walks, incumbent, unserved, tail_and_tree, levels, passes, child_bounds
+            model, rest, q_routes, incumbent, unserved, tail_and_tree, levels, passes, child_bounds
         )
-        _store_for_children(nodes, rest, walks, count)
+        _store_for_children(nodes, rest, q_routes, count)
 
         is_split = False
         if bound < cutoff(incumbent) and unserved.trips <= _FEW_TRIPS:
@@ -119,16 +119,18 @@ def expand_nodes(
 
 
 @macro
-def _inherit_multipliers(nodes: Nodes, rest: Rest, walks: Walks, node: int, count: int) -> None:
+def _inherit_multipliers(
+    nodes: Nodes, rest: Rest, q_routes: QRoutes, node: int, count: int
+) -> None:
     row = nodes.rows[node, INHERITED]
     for here in range(count):
-        walks.multipliers[here] = nodes.multipliers[row, rest.customers[here]]
+        q_routes.multipliers[here] = nodes.multipliers[row, rest.customers[here]]
 
 
 @macro
-def _store_for_children(nodes: Nodes, rest: Rest, walks: Walks, count: int) -> None:
+def _store_for_children(nodes: Nodes, rest: Rest, q_routes: QRoutes, count: int) -> None:
     """Fill the row of the node being expanded with its penalties and multipliers."""
     row = nodes.counts[EXPANDED] - 1
     for here in range(count):
         nodes.penalties[row, rest.customers[here]] = rest.penalties[here]
-        nodes.multipliers[row, rest.customers[here]] = walks.multipliers[here]
+        nodes.multipliers[row, rest.customers[here]] = q_routes.multipliers[here]

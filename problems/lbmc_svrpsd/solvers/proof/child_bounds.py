@@ -6,7 +6,7 @@ bounds on the last two follow, and a child takes the greatest of them and its pa
 
 - the reduced cost of its edge to the tail and its own exact recourse, with all other trips at
   the least trip cost. Pruning by this one is reduced-cost fixing;
-- the cheapest q-route that starts with it, as every path is a q-route: see `walk_bound`.
+- the cheapest q-route that starts with it, as every path is a q-route: see `q_route_bound`.
 """
 
 import math
@@ -16,9 +16,9 @@ from lbmc_routing.arrays import Floats
 from lbmc_routing.compiled import macro, subroutine
 from lbmc_svrpsd.solvers.loads import LoadModel, copy_into, trips, unload
 from lbmc_svrpsd.solvers.proof.incumbent import Incumbent, cutoff
+from lbmc_svrpsd.solvers.proof.q_routes import QRoutes, adjust_multipliers, solve_q_routes
 from lbmc_svrpsd.solvers.proof.state import State
 from lbmc_svrpsd.solvers.proof.tree_bound import TAIL_END, Rest, reduced_link
-from lbmc_svrpsd.solvers.proof.walk_bound import Walks, adjust_multipliers, solve_walks
 
 _FIRST_STEP = 0.1
 """The first subgradient step aims to close this share of the distance to the incumbent."""
@@ -71,7 +71,7 @@ def bound_by_reduced_costs(
 def raise_by_q_routes(
     model: LoadModel,
     rest: Rest,
-    walks: Walks,
+    q_routes: QRoutes,
     incumbent: Incumbent,
     unserved: Unserved,
     tail_and_tree: float,
@@ -86,22 +86,22 @@ def raise_by_q_routes(
             break
         multiplier_sum = 0.0
         for here in range(count):
-            multiplier_sum += walks.multipliers[here]
+            multiplier_sum += q_routes.multipliers[here]
         enough = 2.0 * (abs(upper - tail_and_tree) + multiplier_sum)
-        solve_walks(rest, walks, count, levels, unserved.least_trip, enough)
+        solve_q_routes(rest, q_routes, count, levels, unserved.least_trip, enough)
         weakest, weakest_bound = -1, math.inf
         for here in range(count):
-            if walks.weights[here] < levels:
+            if q_routes.weights[here] < levels:
                 bound = tail_and_tree + reduced_link(rest, TAIL_END, here)
-                bound = bound + walks.multipliers[here] - multiplier_sum
+                bound = bound + q_routes.multipliers[here] - multiplier_sum
                 bound += model.trip_costs[rest.customers[here]] * unserved.trips
-                bound += walks.best[walks.weights[here], here]
+                bound += q_routes.best[q_routes.weights[here], here]
                 child_bounds[here] = max(child_bounds[here], bound)
                 if bound < weakest_bound and child_bounds[here] < cutoff(incumbent):
                     weakest, weakest_bound = here, bound
         if weakest < 0:
             break
-        adjust_multipliers(walks, count, levels, weakest, step * (upper - weakest_bound))
+        adjust_multipliers(q_routes, count, levels, weakest, step * (upper - weakest_bound))
         step *= _STEP_DECAY
     return _lowest(child_bounds, count)
 

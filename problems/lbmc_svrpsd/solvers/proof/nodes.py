@@ -19,7 +19,7 @@ class Nodes(NamedTuple):
     """`rows[node]` is its parent, its decision, and the row of multipliers that it inherits.
 
     The heap holds `open_nodes` by their `bounds`. Each expanded node fills one row of `penalties`
-    and `tilts` (of the 1-tree), `multipliers` (of the q-routes), `tail_costs` and `expanded`;
+    and `potentials` (of the 1-tree), `multipliers` (of the q-routes), `tail_costs` and `expanded`;
     `by_hash` finds that row again from its tail.
     """
 
@@ -27,7 +27,7 @@ class Nodes(NamedTuple):
     open_nodes: NDArray[np.int32]
     bounds: Floats
     penalties: NDArray[np.float32]
-    tilts: NDArray[np.float32]
+    potentials: NDArray[np.float32]
     multipliers: NDArray[np.float32]
     tail_costs: Floats
     expanded: NDArray[np.int32]
@@ -44,7 +44,7 @@ def make_nodes(size: int, directed: bool) -> Nodes:
         open_nodes=np.zeros(most_nodes, dtype=np.int32),
         bounds=np.zeros(most_nodes),
         penalties=np.zeros((most_expanded, size), dtype=np.float32),
-        tilts=np.zeros((most_expanded, size if directed else 0), dtype=np.float32),
+        potentials=np.zeros((most_expanded, size if directed else 0), dtype=np.float32),
         multipliers=np.zeros((most_expanded, size), dtype=np.float32),
         tail_costs=np.zeros(most_expanded),
         expanded=np.zeros(most_expanded, dtype=np.int32),

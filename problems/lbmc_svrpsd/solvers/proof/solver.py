@@ -10,15 +10,15 @@ from lbmc_routing.arrays import Floats, Ints, Route
 from lbmc_routing.compiled import kernel
 from lbmc_routing.instance import Instance
 from lbmc_svrpsd.solvers.loads import LoadModel, cycle_recourse, recourse_floor
-from lbmc_svrpsd.solvers.proof.arcs import Arcs, first_tilts, load_arcs, make_arcs
+from lbmc_svrpsd.solvers.proof.arcs import Arcs, first_potentials, load_arcs, make_arcs
 from lbmc_svrpsd.solvers.proof.ascent import ascend
 from lbmc_svrpsd.solvers.proof.best_first import Effort, expand_nodes
 from lbmc_svrpsd.solvers.proof.brackets import make_brackets
 from lbmc_svrpsd.solvers.proof.incumbent import make_incumbent
 from lbmc_svrpsd.solvers.proof.nodes import EXPANDED, OPEN, Nodes, has_room, make_nodes, push
+from lbmc_svrpsd.solvers.proof.q_routes import make_q_routes
 from lbmc_svrpsd.solvers.proof.state import State, load_rest, make_state
 from lbmc_svrpsd.solvers.proof.tree_bound import Rest, make_rest
-from lbmc_svrpsd.solvers.proof.walk_bound import make_walks
 from lbmc_svrpsd.solvers.roads import Roads
 
 _SMALLEST_GAP = 2e-7
@@ -58,17 +58,17 @@ def prove(
     cost = travel + _recourse(model, cycle, state.spare_load)
     demands = instance.demands
     brackets = make_brackets(model, demands.mean, math.sqrt(demands.variance.sum()))
-    walks = make_walks(brackets)
-    walk_work = len(brackets.least) * (size**2 + 4 * len(model.total))
+    q_routes = make_q_routes(brackets)
+    q_route_work = len(brackets.least) * (size**2 + 4 * len(model.total))
     rounds = max(min(_ROUNDS, _EDGES_PER_SLICE // size**2), 1)
-    root_passes = max(min(100, _EDGES_PER_SLICE * 20 // walk_work), 1)
+    root_passes = max(min(100, _EDGES_PER_SLICE * 20 // q_route_work), 1)
     effort = Effort(rounds, _STEP * travel / size, root_passes)
     incumbent = make_incumbent(cycle, cost, max(gap - 100 * _ROUNDING, _SMALLEST_GAP))
     child_bounds = np.zeros(size)
     shortest = _ascend_at_root(distances, nodes, state, rest, arcs, travel / size, budget)
     push(nodes, 0, shortest + recourse_floor(model))
 
-    work_per_node = (rounds + 3) * size**2 + walk_work // 4
+    work_per_node = (rounds + 3) * size**2 + q_route_work // 4
     going = True
     while going and not budget.expired() and nodes.counts[EXPANDED] <= (node_limit or math.inf):
         most = min(_EDGES_PER_SLICE // work_per_node + 1, node_limit or 2**30)
@@ -76,7 +76,7 @@ def prove(
             model,
             distances,
             brackets,
-            walks,
+            q_routes,
             nodes,
             state,
             rest,
@@ -114,9 +114,9 @@ def _ascend_at_root(
     if arcs is not None:
         load_arcs(distances, nodes, state, rest, arcs, 0, 0)
         level = ascend(distances, rest, arcs, count, 1, 0.0, 1.0, math.inf)
-        arcs.tilts[:count] = first_tilts(distances)[1:]
+        arcs.potentials[:count] = first_potentials(distances)[1:]
         if ascend(distances, rest, arcs, count, 1, 0.0, 1.0, math.inf) < level:
-            arcs.tilts[:] = 0.0  # the directions differ by pair, not by place
+            arcs.potentials[:] = 0.0  # the directions differ by pair, not by place
     rounds = max(min(count, _EDGES_PER_SLICE // count**2), 2)
     best = -math.inf
     for step in np.geomspace(0.3, 0.002, 12 * max(min(count, 60) // rounds, 1)) * edge:
@@ -124,7 +124,7 @@ def _ascend_at_root(
         if bound > best:
             best, nodes.penalties[0, 1:] = bound, rest.penalties[:count]
             if arcs is not None:
-                nodes.tilts[0, 1:] = arcs.tilts[:count]
+                nodes.potentials[0, 1:] = arcs.potentials[:count]
         if budget.expired():
             break
     return best

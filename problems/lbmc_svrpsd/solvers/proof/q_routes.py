@@ -34,7 +34,7 @@ _ROUNDING = 2.0**-21
 """Single precision doubles the speed. Each step gives up this share of its largest magnitude."""
 
 
-class Walks(NamedTuple):
+class QRoutes(NamedTuple):
     """`best[w, i]` is the cheapest way on from a state, `onward` its next stop, and `second` the
     cheapest with another next stop. `trips[w]` is `bracket_trips`. Rows are padded for SIMD.
     """
@@ -51,9 +51,9 @@ class Walks(NamedTuple):
     weights: Ints
 
 
-def make_walks(brackets: Brackets) -> Walks:
+def make_q_routes(brackets: Brackets) -> QRoutes:
     levels, width = len(brackets.least), len(brackets.weights) + _LANES
-    return Walks(
+    return QRoutes(
         best=np.zeros((levels, width), dtype=np.float32),
         second=np.zeros((levels, width), dtype=np.float32),
         onward=np.zeros((levels, width), dtype=np.int32),
@@ -68,11 +68,11 @@ def make_walks(brackets: Brackets) -> Walks:
 
 
 @subroutine
-def set_up_walks(
+def set_up_q_routes(
     model: LoadModel,
     brackets: Brackets,
     rest: Rest,
-    walks: Walks,
+    q_routes: QRoutes,
     count: int,
     load: Floats,
     trips_now: float,
@@ -80,47 +80,51 @@ def set_up_walks(
     """Take in a node's customers, and return the weight at which the program stops."""
     total = 0
     for here in range(count):
-        walks.weights[here] = brackets.weights[rest.customers[here]]
-        walks.trip_costs[here] = model.trip_costs[rest.customers[here]]
-        total += walks.weights[here]
+        q_routes.weights[here] = brackets.weights[rest.customers[here]]
+        q_routes.trip_costs[here] = model.trip_costs[rest.customers[here]]
+        total += q_routes.weights[here]
     levels = 1
-    while trips_now > _HORIZON and levels < len(walks.best) and levels <= total:
-        walks.trips[levels, 0] = -1.0
+    while trips_now > _HORIZON and levels < len(q_routes.best) and levels <= total:
+        q_routes.trips[levels, 0] = -1.0
         if brackets.least[levels, 0] < math.inf:
             least, most, saving = bracket_trips(model, brackets, load, levels)
             if most <= _HORIZON and levels < total:
                 break
-            walks.trips[levels, 0], walks.trips[levels, 1] = least, most
-            walks.trips[levels, 2] = saving
+            q_routes.trips[levels, 0], q_routes.trips[levels, 1] = least, most
+            q_routes.trips[levels, 2] = saving
         levels += 1
     for here in range(count if levels > 1 else 0):
         for there in range(count):
-            walks.reduced[here, there] = min(rest.reduced[here, there], _NEVER)
+            q_routes.reduced[here, there] = min(rest.reduced[here, there], _NEVER)
     return levels
 
 
 @subroutine
-def solve_walks(
-    rest: Rest, walks: Walks, count: int, levels: int, least_trip: float, enough: float
+def solve_q_routes(
+    rest: Rest, q_routes: QRoutes, count: int, levels: int, least_trip: float, enough: float
 ) -> None:
-    """Fill `walks.best`. No value is raised above `enough`."""
+    """Fill `q_routes.best`. No value is raised above `enough`."""
     total, dearest = 0, 0.0
     for here in range(count):
-        total += walks.weights[here]
-        dearest = max(dearest, walks.trip_costs[here])
+        total += q_routes.weights[here]
+        dearest = max(dearest, q_routes.trip_costs[here])
     for level in range(levels - 1, 0, -1):
-        least, most, saving = walks.trips[level, 0], walks.trips[level, 1], walks.trips[level, 2]
-        best, second = walks.best[level], walks.second[level]
+        least, most, saving = (
+            q_routes.trips[level, 0],
+            q_routes.trips[level, 1],
+            q_routes.trips[level, 2],
+        )
+        best, second = q_routes.best[level], q_routes.second[level]
         for here in range(count):
-            walks.stops[here] = most * (least_trip - walks.trip_costs[here]) - saving
+            q_routes.stops[here] = most * (least_trip - q_routes.trip_costs[here]) - saving
             last = min(reduced_link(rest, DEPOT_END, here), enough) if level == total else enough
             best[here] = second[here] = last
-            walks.onward[level, here] = -1
+            q_routes.onward[level, here] = -1
         if least < 0.0:  # no set has this weight
             continue
         for there in range(count):
-            if level + walks.weights[there] <= total:
-                _relax(walks, level, levels, there, count)
+            if level + q_routes.weights[there] <= total:
+                _relax(q_routes, level, levels, there, count)
         rounding = _ROUNDING * (enough + 2 * (most * dearest + saving))
         for here in range(count):
             best[here] -= rounding
@@ -128,18 +132,18 @@ def solve_walks(
 
 
 @subroutine
-def _relax(walks: Walks, level: int, levels: int, there: int, count: int) -> None:
+def _relax(q_routes: QRoutes, level: int, levels: int, there: int, count: int) -> None:
     """Offer `there` as the next stop to every customer at once."""
-    after, multiplier = level + walks.weights[there], np.float32(walks.multipliers[there])
-    least, most = np.float32(walks.trips[level, 0]), np.float32(walks.trips[level, 1])
-    trip_cost = walks.trip_costs[there]
+    after, multiplier = level + q_routes.weights[there], np.float32(q_routes.multipliers[there])
+    least, most = np.float32(q_routes.trips[level, 0]), np.float32(q_routes.trips[level, 1])
+    trip_cost = q_routes.trip_costs[there]
     later = otherwise = np.float32(-_NEVER)
     barred = np.int32(-1)
     if after < levels:
-        later, otherwise = walks.best[after, there], walks.second[after, there]
-        barred = walks.onward[after, there]
-    best, second, onward = walks.best[level], walks.second[level], walks.onward[level]
-    reduced, stops, trip_costs = walks.reduced[there], walks.stops, walks.trip_costs
+        later, otherwise = q_routes.best[after, there], q_routes.second[after, there]
+        barred = q_routes.onward[after, there]
+    best, second, onward = q_routes.best[level], q_routes.second[level], q_routes.onward[level]
+    reduced, stops, trip_costs = q_routes.reduced[there], q_routes.stops, q_routes.trip_costs
     for here in range((count + _LANES - 1) // _LANES * _LANES):
         rise = trip_cost - trip_costs[here]
         on = (otherwise if np.int32(here) == barred else later) + min(rise * least, rise * most)
@@ -152,42 +156,44 @@ def _relax(walks: Walks, level: int, levels: int, there: int, count: int) -> Non
 
 
 @subroutine
-def adjust_multipliers(walks: Walks, count: int, levels: int, first: int, rise: float) -> None:
+def adjust_multipliers(q_routes: QRoutes, count: int, levels: int, first: int, rise: float) -> None:
     """A subgradient step, sized to lift the cheapest walk from `first` by `rise`."""
-    visits = walks.visits
+    visits = q_routes.visits
     for here in range(count):
         visits[here] = 0
-    previous, here, level = -1, first, walks.weights[first]
+    previous, here, level = -1, first, q_routes.weights[first]
     while here >= 0:
         visits[here] += 1
         if level >= levels:
             break
-        there = walks.onward[level, here]
+        there = q_routes.onward[level, here]
         if there == previous:
-            there = _next_but(walks, count, levels, level, here, previous)
+            there = _next_but(q_routes, count, levels, level, here, previous)
         previous, here = here, there
-        level += walks.weights[there]
+        level += q_routes.weights[there]
     norm = 1.0
     for here in range(count):
-        if visits[here] or walks.multipliers[here] > 0.0:
+        if visits[here] or q_routes.multipliers[here] > 0.0:
             norm += (visits[here] - 1) ** 2
     for here in range(count):
-        walks.multipliers[here] = max(
-            walks.multipliers[here] + rise / norm * (visits[here] - 1), 0.0
+        q_routes.multipliers[here] = max(
+            q_routes.multipliers[here] + rise / norm * (visits[here] - 1), 0.0
         )
 
 
 @subroutine
-def _next_but(walks: Walks, count: int, levels: int, level: int, here: int, barred: int) -> int:
+def _next_but(
+    q_routes: QRoutes, count: int, levels: int, level: int, here: int, barred: int
+) -> int:
     """The next stop behind `second`, closely enough to steer the multipliers."""
     chosen, lowest = -1, math.inf
     for there in range(count):
-        after = level + walks.weights[there]
+        after = level + q_routes.weights[there]
         if there != barred and after < levels:
-            rise = walks.trip_costs[there] - walks.trip_costs[here]
-            table = walks.second if walks.onward[after, there] == here else walks.best
-            cost = walks.reduced[there, here] + walks.multipliers[there] + table[after, there]
-            cost += min(rise * walks.trips[level, 0], rise * walks.trips[level, 1])
+            rise = q_routes.trip_costs[there] - q_routes.trip_costs[here]
+            table = q_routes.second if q_routes.onward[after, there] == here else q_routes.best
+            cost = q_routes.reduced[there, here] + q_routes.multipliers[there] + table[after, there]
+            cost += min(rise * q_routes.trips[level, 0], rise * q_routes.trips[level, 1])
             if cost < lowest:
                 chosen, lowest = there, cost
     return chosen
