@@ -9,20 +9,21 @@ from lbmc.base.arrays import Decision, Floats
 from lbmc.base.seeds import stream
 from lbmc.base.statistics import percentile_interval
 from lbmc.base.validation import require_count
-from lbmc.model.capabilities import ExpectedRecourse
 from lbmc.model.costs import Costs
-from lbmc.model.objective import RiskOptions
+from lbmc.model.objective import MEAN, RiskOptions
 from lbmc.model.observed import distribution_fields
 from lbmc.model.problem import TwoStageBinaryProblem
-from lbmc.model.valuation import Valuation, estimate, simulate
+from lbmc.model.valuation import Valuation, simulate_recourse
 from lbmc.report.result import Result, value_fields
 from lbmc.report.solutions import as_given
-from lbmc.run.frame import require_problem
+from lbmc.risk.appraisal import appraise, with_a_test
+from lbmc.run.frame import public_call
 from lbmc.search.settings import make_plan
 
 _PERCENTS = (5, 50, 90, 95, 99)
 
 
+@public_call
 def evaluate(
     problem: TwoStageBinaryProblem,
     solution: Any,
@@ -46,21 +47,13 @@ def evaluate(
     One that breaks a limit is `infeasible` too, but has its figures if the problem can give them.
     """
     began = time.monotonic()
-    require_problem(problem)
     require_count("scenarios", scenarios, 2)
     require_count("seed", seed, 0)
-    request = RiskOptions(cvar, cvar_weight, recourse_limit, reliability)
+    risk = RiskOptions(cvar, cvar_weight, recourse_limit, reliability)
     problem, x, breaches = as_given(problem, solution)
-    costs = Costs(problem)
-    count = scenarios or make_plan(problem).evaluation_scenarios
+    costs = Costs.under(problem, risk)
     with doubts.collecting() as reasons:
-        if request:
-            totals, valuation, at_risk = _under_a_measure(problem, request, x, scenarios, seed)
-        else:
-            totals = simulate(costs, x, stream(seed, "evaluation"), count)
-            valuation, at_risk = estimate(totals), {}
-            if problem.offers(ExpectedRecourse):
-                valuation = Valuation(costs.total(x, None), exact=True)
+        totals, valuation, at_risk = _valued(costs, x, scenarios, seed)
     doubts.report(f"the true value may be better, as {reason}" for reason in reasons)
 
     fields: dict[str, Any] = {
@@ -72,7 +65,7 @@ def evaluate(
         keys = ("percent", "value", "low", "high")
         fields = {
             "status": "feasible",
-            **value_fields(costs, x, valuation),
+            **value_fields(costs, x, valuation, fields["solution"]),
             "percentiles": [
                 dict(zip(keys, (p, *percentile_interval(costs.sign * totals, p)), strict=True))
                 for p in _PERCENTS
@@ -91,27 +84,19 @@ def evaluate(
     )
 
 
-def _under_a_measure(
-    problem: TwoStageBinaryProblem,
-    request: RiskOptions,
-    x: Decision,
-    scenarios: int | None,
-    seed: int,
+def _valued(
+    costs: Costs, x: Decision, scenarios: int | None, seed: int
 ) -> tuple[Floats, Valuation, dict[str, Any]]:
-    """A sample of totals, the measure's value, and the fields that it changes in a result."""
-    from lbmc.risk.answer import appraise, with_a_test
-    from lbmc.risk.viewing import view_of
-
-    view = view_of(problem, request)
-    appraisal = appraise(view, x, seed, scenarios or make_plan(view).evaluation_scenarios)
+    """A sample of totals, the objective's value, and the fields that risk changes in a result."""
+    appraisal = appraise(costs, x, seed, scenarios or make_plan(costs).evaluation_scenarios)
     if scenarios is None:
-        appraisal = with_a_test(view, appraisal, seed)
-    fields, totals = appraisal.result_fields(), view.plain.first_stage(x) + appraisal.costs
+        appraisal = with_a_test(appraisal, seed)
+    fields, outcomes = appraisal.result_fields(), appraisal.outcomes
     if not appraisal.is_feasible:
-        return totals, Valuation(math.inf, exact=appraisal.exact), fields
+        return outcomes, Valuation(math.inf, exact=appraisal.exact), fields
     if appraisal.exact:
-        count = scenarios or make_plan(problem).evaluation_scenarios
-        totals = simulate(view.plain, x, stream(seed, "evaluation"), count)
+        count = scenarios or make_plan(costs.by(MEAN)).evaluation_scenarios
+        outcomes = simulate_recourse(costs, x, stream(seed, "evaluation"), count)
     if not appraisal.is_admitted:
         fields["status"] = "infeasible" if appraisal.exact else "unknown"
-    return totals, appraisal.valuation(), fields
+    return costs.first_stage(x) + outcomes, appraisal.valuation(), fields

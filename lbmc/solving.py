@@ -1,40 +1,43 @@
 """`solve`: runs a method, and turns what it found into a result."""
 
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal
 
-from lbmc.base.arrays import Ones, decision_from
 from lbmc.base.budget import has_cut_work_short, spending
 from lbmc.base.seeds import stream
 from lbmc.base.validation import require_choice
 from lbmc.errors import InputError, PluginError
-from lbmc.model.capabilities import ExpectedRecourse
-from lbmc.model.costs import INADMISSIBLE, Costs
+from lbmc.explanation import NONE, Explanation, Part, bound_part, search_parts
+from lbmc.final_choice import choose_answer, share_to_certify
+from lbmc.model.costs import Costs
 from lbmc.model.objective import RiskOptions
 from lbmc.model.observed import distribution_fields
-from lbmc.model.problem import TwoStageBinaryProblem, underlying
+from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, relative_gap
-from lbmc.model.valuation import Valuation
 from lbmc.report.result import Result, value_fields
-from lbmc.run.frame import open_run, require_problem
+from lbmc.risk.appraisal import Appraisal
+from lbmc.run.frame import open_run, prepared, public_call, require_run_options
 from lbmc.run.progress import ProgressCallback
-from lbmc.search.final_choice import final_choice
+from lbmc.search.answers import Answer, no_worse_than_before
 from lbmc.search.findings import Findings
 from lbmc.search.local_branching import local_branching
 from lbmc.search.proof import prove, prove_if_quick
 from lbmc.search.records import Descent
-from lbmc.search.rounds import Search, prepare_search
-from lbmc.search.settings import Plan, SearchSettings, fitted, make_plan
+from lbmc.search.rounds import Search
+from lbmc.search.schemes import PAPER
+from lbmc.search.settings import SearchSettings
 from lbmc.search.timeline import gained_lately
+from lbmc.strategy import choose_strategy, plan_search
 
-_SHARE_BEFORE_ESTIMATING = 0.85
 _RETRIES = 3
+_SECONDS_TO_ESTIMATE = 0.25
 
 
+@public_call
 def solve(
     problem: TwoStageBinaryProblem,
     *,
@@ -74,67 +77,66 @@ def solve(
     Raises `Interrupted` after Ctrl-C or SIGTERM, and `PluginError` if the problem's code
     raises. Both carry the best so far as `result`, and so does an error in `progress` or in lbmc.
     """
-    require_problem(problem)
-    require_choice("method", method, ("search", "exact", "local-branching"))
-    if gap is not None and method != "exact":
-        raise InputError("gap needs the exact method: no other proves a bound as it goes")
-    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
-        raise InputError(f"gap must be a fraction from 0 to below 1 (0.01 is 1%), not {gap!r}")
-    if request := RiskOptions(cvar, cvar_weight, recourse_limit, reliability):
-        from lbmc.risk.viewing import view_of
-
-        request.require_effect()
-        problem = view_of(problem, request)
-    plan = make_plan(problem, settings, preset, timed=time_limit is not None)
-    if plan.cut_radius is not None and method != "exact":
-        raise InputError("cut_radius needs the exact method")
+    risk = RiskOptions(cvar, cvar_weight, recourse_limit, reliability)
+    _require_method(method, gap, risk)
+    require_run_options(seed, workers, time_limit, checkpoint)
+    with prepared(problem, solves_exactly=method == "exact"):
+        costs = Costs.under(problem, risk)
+        plan = plan_search(costs, settings, preset, method, timed=time_limit is not None)
+        strategy = choose_strategy(costs, plan, method)
+        strategy.prepare()
     with open_run(
         problem,
-        {"command": request.tied_to("solve"), "method": method, "gap": gap, **plan.identity()},
+        {"command": risk.tied_to("solve"), "method": method, "gap": gap, **plan.identity()},
         seed=seed,
         time_limit=time_limit,
         workers=workers,
         executor=executor,
         checkpoint=checkpoint,
         progress=progress,
-        solves_exactly=method == "exact",
-        warm_up=lambda: prepare_search(problem, plan),
     ) as run:
-        findings = Findings(run, fitted(plan, problem))
+        findings = Findings(run, strategy)
         findings.report("starting")
-        if request:
-            return run.finish(_solve_at_risk(findings, method, gap or 0.0))
-        answer = _run_method(findings, method, gap or 0.0, final_choice)
+        answer = no_worse_than_before(run.checkpoint, _run_method(findings, method, gap or 0.0))
         return run.finish(_result(findings, method, answer))
 
 
-def _solve_at_risk(findings: Findings, method: str, gap: float) -> Result:
-    from lbmc.risk.answer import Chooser
+@public_call
+def explain(problem: TwoStageBinaryProblem, **options: Any) -> Explanation:
+    """The strategy that `solve` would follow with these options."""
+    method, risk = options.get("method", "search"), RiskOptions.among(options)
+    settings, preset, time_limit = map(options.get, ("settings", "preset", "time_limit"))
+    _require_method(method, options.get("gap"), risk)
+    with prepared(problem):
+        costs = Costs.under(problem, risk)
+        plan = plan_search(costs, settings, preset, method, timed=time_limit is not None)
+        strategy = choose_strategy(costs, plan, method)
+        bound = bound_part(strategy.bound)
+        if strategy.proves_on_a_sample and bound.name != NONE:
+            bound = Part(bound.name, bound.declined, "of one sample; `saa` bounds the problem")
+        if method != "exact" and not (method == "search" and strategy.proves_in_place_of_searching):
+            other = (
+                "nor has the exact method one"
+                if bound.name == NONE
+                else f"the exact method would use {bound.name}"
+            )
+            bound = Part(NONE, bound.declined, f"as this is a search; {other}")
+    return Explanation({**search_parts(strategy, method), "bound": bound})
 
-    chooser = Chooser(findings)
-    answer = _run_method(findings, method, gap, chooser, chooser.share_before_choosing)
-    if chooser.appraisal.is_admitted or answer is None:
-        return replace(_result(findings, method, answer), **chooser.appraisal.result_fields())
-    findings.bound = findings.sample_gap = None  # the nearest decision may well beat a bound
-    status = "infeasible" if findings.infeasible else "unknown"
-    result = _result(findings, method, answer)
-    return replace(result, status=status, **chooser.appraisal.result_fields())
+
+def _require_method(method: str, gap: float | None, risk: RiskOptions) -> None:
+    require_choice("method", method, ("search", "exact", "local-branching"))
+    if gap is not None and method != "exact":
+        raise InputError("gap needs the exact method: no other proves a bound as it goes")
+    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
+        raise InputError(f"gap must be a fraction from 0 to below 1 (0.01 is 1%), not {gap!r}")
+    risk.require_effect()
 
 
-def _run_method(
-    findings: Findings,
-    method: str,
-    gap: float,
-    choose: Callable[[Findings], tuple[Ones, Valuation] | None],
-    part: float = 1.0,
-) -> tuple[Ones, Valuation] | None:
-    """The method gets at most this `part` of the time."""
-    run, plan, budget = findings.run, findings.plan, findings.run.budget
-    ranks_as_it_goes = method != "local-branching" or not plan.is_sampled
-    if not (run.problem.offers(ExpectedRecourse) and ranks_as_it_goes):
-        budget = budget.at_most(_seconds_before_estimating(plan, budget.remaining()))
-    budget = budget.at_most(part * run.budget.remaining())
-    search = Search(plan, findings)
+def _run_method(findings: Findings, method: str, gap: float) -> Answer | None:
+    run, plan = findings.run, findings.plan
+    budget = run.budget.at_most(_seconds_for_the_method(findings, method))
+    search = Search(findings)
     with run.keeping_the_best(), spending(budget):
         if method == "search":
             if not prove_if_quick(findings):
@@ -144,41 +146,50 @@ def _run_method(
         else:
             local_branching(findings)
     findings.timed_out = budget.remaining() < 0.05
-    answer = choose(findings)
+    answer = choose_answer(findings)
     for _ in range(_RETRIES if method == "search" and plan.adapts("scenarios") else 0):
         if answer or findings.infeasible or run.failure or budget.expired():
             break
         with run.keeping_the_best(), spending(budget):
             search.retry_on_larger_samples()
-        answer = choose(findings)
+        answer = choose_answer(findings)
     if answer is None and not findings.infeasible:  # each try may have had only a part of the time
         findings.timed_out |= has_cut_work_short(budget)
     return answer
 
 
-def _seconds_before_estimating(plan: Plan, seconds: float) -> float:
-    """A local search calls the oracle so often that a few percent are plenty for the estimate."""
-    usual = _SHARE_BEFORE_ESTIMATING * seconds
-    return max(usual, min(0.96 * seconds, seconds - 0.25)) if plan.is_guarded else usual
+def _seconds_for_the_method(findings: Findings, method: str) -> float:
+    """The rest is for the final estimate, and for certifying a reliability."""
+    strategy, part = findings.strategy, 1 - share_to_certify(findings)
+    seconds = findings.run.budget.remaining()
+    ranks_as_it_goes = method != "local-branching" or not strategy.plan.is_sampled
+    if strategy.costs.has_exact_values and ranks_as_it_goes:
+        return part * seconds
+    own = min(strategy.scheme.share_before_estimating * seconds, seconds - _SECONDS_TO_ESTIMATE)
+    return min(max(own, PAPER.share_before_estimating * seconds), part * seconds)
 
 
 def _still_gaining(findings: Findings, history: list[tuple[float, float]]) -> bool | None:
     run = findings.run
-    if not history:
+    if not history or run.failure is not None:
         return None
     if run.stop_reason(timed_out=findings.timed_out) == "finished":
         return findings.last_round_gained
     return gained_lately(history, run.seconds())
 
 
-def _result(findings: Findings, method: str, answer: tuple[Ones, Valuation] | None) -> Result:
-    run, problem, costs = findings.run, findings.run.problem, Costs(findings.run.problem)
+def _result(findings: Findings, method: str, answer: Answer | None) -> Result:
+    run, problem, costs = findings.run, findings.run.problem, findings.costs
     fields: dict[str, Any] = {"status": "infeasible" if findings.infeasible else "unknown"}
+    fields |= Appraisal.of_nothing(costs).result_fields()
     bound, history = findings.bound, findings.ranking.history()
     if answer is not None:
-        ones, valuation = answer
-        x = decision_from(ones, problem.variable_count)
-        fields = {"status": "feasible", **value_fields(costs, x, valuation)}
+        x, valuation = costs.decision(answer.ones), answer.valuation
+        fields |= value_fields(costs, x, valuation, run.solution(x)) | dict(answer.fields)
+        if answer.is_admitted:
+            fields["status"] = "feasible"
+        else:  # the nearest decision may well beat a bound
+            bound = findings.sample_gap = None
         if bound is not None and valuation.exact:
             if bound - valuation.cost > 10 * OPTIMALITY_TOLERANCE * max(abs(bound), 1.0):
                 run.failure = PluginError(
@@ -191,11 +202,12 @@ def _result(findings: Findings, method: str, answer: tuple[Ones, Valuation] | No
                 fields["gap"] = relative_gap(valuation.cost, bound)
                 if fields["gap"] <= OPTIMALITY_TOLERANCE:
                     fields["status"] = "optimal"
-        start = findings.start
+        # A comparison with the start would be by the mean.
+        start = findings.start if costs.objective.is_mean else None
         with run.keeping_the_best():
             fields["_details"] = problem.details(
                 x,
-                start=None if start is None else decision_from(start, len(x)),
+                start=None if start is None else costs.decision(start),
                 rng=stream(run.seed, "details"),
             )
     if bound is not None:
@@ -213,13 +225,24 @@ def _result(findings: Findings, method: str, answer: tuple[Ones, Valuation] | No
         seconds=run.seconds(),
         history=[(seconds, costs.sign * cost) for seconds, cost in history],
         descents=[_trace(descent, costs.sign) for descent in findings.descents],
-        _problem=underlying(problem),
+        strategy=_strategy(findings),
+        _problem=problem,
     )
+
+
+def _strategy(findings: Findings) -> Mapping[str, str]:
+    """What ran: a row may pass a subproblem on once it has looked at it."""
+    planned, used = findings.strategy.subproblems.name, findings.solvers
+    return {
+        "start": findings.strategy.start.name,
+        "subproblems": planned if planned in used or not used else used[0],
+        "bound": findings.prover or NONE,
+    }
 
 
 def _trace(descent: Descent, sign: float) -> dict[str, Any]:
     def objective(cost: float | None) -> float | None:
-        return None if cost is None or abs(cost) >= INADMISSIBLE else sign * cost
+        return None if cost is None or not math.isfinite(cost) else sign * cost
 
     return {
         "meta_phase": descent.meta_phase,

@@ -9,6 +9,7 @@ from tables import header, parser_for, row, run_parts
 
 import lbmc
 from lbmc.base.budget import spending
+from lbmc.model.costs import Costs
 from lbmc.model.subproblem import relative_gap
 from lbmc.solvers.branch_and_cut.solver import BranchAndCut
 from lbmc_svrpsd import SVRPSD
@@ -30,7 +31,7 @@ def _run(case: Case, radius: int, seconds: float) -> str:
     problem = SVRPSD.from_file(case.path)  # anew, so that no run gains from a cache
     problem.prepare()
     whole = lbmc.Subproblem(scenarios=None, start=case.searched.decision)
-    solver, began = BranchAndCut(problem, cut_radius=radius), time.process_time()
+    solver, began = BranchAndCut(Costs(problem), cut_radius=radius), time.process_time()
     with spending(lbmc.Budget(seconds)):
         outcome = solver.solve(whole)
     if outcome.objective is None or outcome.bound is None:

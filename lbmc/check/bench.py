@@ -71,7 +71,7 @@ class Bench:
         """The mean recourse on the bench's sample or, with None, the exact one."""
         key = (ones_of(x), scenarios is None)
         if key not in self._recourse:
-            self._recourse[key] = self.costs.mean_recourse(x, scenarios)
+            self._recourse[key] = self.costs.recourse_value(x, scenarios)
         return self._recourse[key]
 
     def total(self, x: Decision, scenarios: Scenarios | None) -> float:

@@ -17,7 +17,7 @@ from lbmc.check.report import CheckReport, Finding
 from lbmc.errors import OutOfTime, PluginError
 from lbmc.model import capabilities as can
 from lbmc.model.problem import TwoStageBinaryProblem, prepare
-from lbmc.run.frame import require_problem
+from lbmc.run.frame import public_call
 
 _PATIENT_SHARE = 0.1
 _TOO_SLOW = "it needs more than"
@@ -54,6 +54,7 @@ _CHECKS = (
     Check("scenario_model", bounds.check_scenario_model, can.ScenarioModel),
     Check("twins", solvers.check_twins, can.Twins),
     Check("proves_quickly", solvers.check_quick_proof, can.QuickProof),
+    Check("solver_methods", solvers.check_solver_methods, can.SolverMethods),
     Check("find_start", solvers.check_start, can.StartHeuristic),
     Check("propose_move", solvers.check_moves, can.MoveProposer),
     Check("batch_recourse", parts.check_batch_recourse, can.BatchRecourse),
@@ -76,6 +77,7 @@ _CHECKS_ON_SCENARIOS = (
 )
 
 
+@public_call
 def check_problem(
     problem: TwoStageBinaryProblem,
     *,
@@ -91,7 +93,6 @@ def check_problem(
         With False, the report is returned either way.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
-    require_problem(problem)
     require_count("seed", seed, 0)
     require_positive("seconds_per_check", seconds_per_check)
     bench = Bench(problem, seed)

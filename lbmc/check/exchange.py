@@ -15,7 +15,7 @@ from lbmc.errors import InputError
 from lbmc.model.costs import Costs
 from lbmc.model.problem import Detail
 from lbmc.report.solutions import to_json
-from lbmc.run.tasks import Parcel
+from lbmc.run.parcel import Parcel
 from lbmc.search.settings import make_plan
 
 
@@ -74,7 +74,7 @@ def check_details(bench: Bench) -> None:
 
 def check_search_defaults(bench: Bench) -> None:
     try:
-        make_plan(bench.problem)
+        make_plan(bench.costs)
     except (InputError, TypeError) as error:
         raise Failure(str(error), "return valid fields of lbmc.SearchSettings") from None
 

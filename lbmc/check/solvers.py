@@ -10,7 +10,7 @@ import numpy as np
 from lbmc.base.arrays import Decision, Scenarios, ones_of
 from lbmc.base.budget import Budget, active_budget, share
 from lbmc.check.bench import Bench, Failure, Skip, describe, differ, exceeds
-from lbmc.model.capabilities import ExactSolver, ExpectedRecourse
+from lbmc.model.capabilities import ExactSolver, ExpectedRecourse, NeighbourhoodSolver
 from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem, admits
 
 _TRIES = 6
@@ -47,6 +47,15 @@ def check_neighbourhood_solver(bench: Bench, scenarios: Scenarios | None) -> Non
 def check_exact_solver(bench: Bench, scenarios: Scenarios | None) -> None:
     starts = [bench.decisions[0], None]
     _check_solver(bench, bench.problem.solve_exactly, scenarios, [(x, None, ()) for x in starts])
+
+
+def check_solver_methods(bench: Bench) -> None:
+    for kind in filter(bench.problem.offers, (NeighbourhoodSolver, ExactSolver)):
+        for sampled in (True, False):
+            for row in bench.problem.solver_methods(kind, sampled=sampled):
+                is_pair = isinstance(row, tuple | list) and len(row) == 2
+                if not (is_pair and isinstance(row[0], str) and isinstance(row[1], str | None)):
+                    raise Failure(f"gives {row!r}", "give pairs of a name, and a reason or None")
 
 
 def check_quick_proof(bench: Bench) -> None:

@@ -8,7 +8,7 @@ import typer
 
 import lbmc
 from lbmc.cli import shared_options as shared
-from lbmc.cli.long_run import deliver, mpi_executor, options_for, require_distinct
+from lbmc.cli.long_run import deliver, mpi_executor, options_for, require_distinct, show
 from lbmc.cli.shared_options import option
 from lbmc.cli.terminal import working
 
@@ -56,6 +56,7 @@ def saa(
     out: Annotated[Path | None, option("Save as .json.", "FILE")] = None,
     plot: shared.Plot = None,
     as_json: shared.Json = False,
+    explain: shared.Explain = False,
 ) -> None:
     """Estimate how far from optimal a solution can be."""
     given = {name: value for name, value in locals().items() if value is not None}
@@ -75,6 +76,13 @@ def saa(
             arguments, given = with_its_own_flags(arguments, given)
             problem, _ = load(arguments)
         options = options_for(lbmc.estimate_gap, given)
+        if explain:
+            from lbmc.saa.estimate import explain as strategy_of
+
+            with working():
+                explanation = strategy_of(problem, **options)
+            show(explanation, as_json=as_json)
+            return
         run = partial(lbmc.estimate_gap, problem, executor=executor, **options)
         estimate = deliver(run, out=out, plot=plot, as_json=as_json)
         if estimate.decision is None or is_unreliable(estimate.risk):

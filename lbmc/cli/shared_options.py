@@ -28,3 +28,6 @@ Cvar = Annotated[float | None, option("Judge by the mean of the worst 1 - A of o
 CvarWeight = Annotated[float | None, option("Its weight beside the mean. [default: 1]", "W")]
 RecourseLimit = Annotated[float | None, option("The worst recourse allowed. [default: 0]", "L")]
 Reliability = Annotated[float | None, option("The least chance of keeping to that limit.", "P")]
+Explain = Annotated[
+    bool, option("Print the methods that would run, and why, without solving.", None, "--explain")
+]

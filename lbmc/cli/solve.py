@@ -8,7 +8,7 @@ import typer
 
 import lbmc
 from lbmc.cli import shared_options as shared
-from lbmc.cli.long_run import deliver, mpi_executor, options_for, require_distinct
+from lbmc.cli.long_run import deliver, mpi_executor, options_for, require_distinct, show
 from lbmc.cli.shared_options import option
 from lbmc.cli.terminal import working
 
@@ -33,6 +33,7 @@ def solve(
     out: Annotated[Path | None, option("Save as .json or a problem's own format.", "FILE")] = None,
     plot: shared.Plot = None,
     as_json: shared.Json = False,
+    explain: shared.Explain = False,
     kappa: Annotated[int | None, option("Radius of a neighbourhood.", "N")] = None,
     scenarios: Annotated[int | None, option("Size of each sample.", "N")] = None,
     levels: Annotated[int | None, option("Levels of a descent.", "N")] = None,
@@ -75,6 +76,13 @@ def solve(
         if plot is not None:
             require_plot_path(plot)
         options = options_for(lbmc.solve, given)
+        if explain:
+            from lbmc.solving import explain as strategy_of
+
+            with working():
+                explanation = strategy_of(problem, settings=settings, **options)
+            show(explanation, as_json=as_json)
+            return
         run = partial(lbmc.solve, problem, settings=settings, executor=executor, **options)
         result = deliver(run, out=out, plot=plot, as_json=as_json)
         if result.status not in ("optimal", "feasible"):

@@ -26,7 +26,7 @@ _SHARE_BEFORE_VALUING = 0.92
 _MOST_BRANCHES, _BRANCHING_WORK = 500, 200_000
 """So many MIPs, or fewer if their entries together would exceed the work: some seconds."""
 
-_MOST_ENTRIES = 250_000
+MOST_ENTRIES = 250_000
 """On a larger extensive form, a MIP solver spends minutes on the root."""
 
 
@@ -35,7 +35,7 @@ def solve_extensively(
 ) -> Outcome | None:
     """For a binary first stage; None if the program is too large, or cuts should settle a doubt."""
     subproblem = LinearSubproblem(recourse, batch, region, Objective())
-    if subproblem.entries > _MOST_ENTRIES:
+    if subproblem.entries > MOST_ENTRIES:
         return None
     if not (whole := extensive_program(subproblem)).is_well_scaled():
         return None

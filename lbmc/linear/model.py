@@ -25,10 +25,12 @@ from lbmc.model.capabilities import (
     UniformSampler,
 )
 from lbmc.model.first_stage import FirstStage, as_first_stage, compile_first_stage
+from lbmc.model.freshness import as_it_is_now
 from lbmc.model.inequalities import Constraint, Cut
-from lbmc.model.observed import FEWEST_OBSERVATIONS
-from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.observed import FEWEST_OBSERVATIONS, Listed, listed_observations
+from lbmc.model.problem import TwoStageBinaryProblem, is_the_plugins
 from lbmc.model.subproblem import Distance
+from lbmc.model.variables import BinaryVariables, MixedVariables, Variables
 
 _PROBE_SCENARIOS = 16
 
@@ -81,8 +83,10 @@ class LinearModel(TwoStageBinaryProblem):
 
     def extensive_form(self, scenarios: Scenarios | None = None) -> LinearProgram:
         """Both stages as one MIP, over a sample or over all scenarios."""
-        batch = self._batch(scenarios)
-        return extensive_form(self._first_stage, self._recourse.programs_of(batch), batch.weights)
+        with as_it_is_now(self):
+            batch = self._batch(scenarios)
+            programs = self._recourse.programs_of(batch)
+            return extensive_form(self._first_stage, programs, batch.weights)
 
     def recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
         """The optimum of each scenario's second stage; infinite where it is infeasible.
@@ -160,7 +164,7 @@ class LinearModel(TwoStageBinaryProblem):
     def offers(self, capability: type) -> bool:
         """Some capabilities need the scenarios listed, unless a subclass supplies them."""
         if capability in (RecourseBound, OptimalityCuts):  # they serve the binary branch and cut
-            return not self._is_mixed
+            return self._variables.all_binary
         if capability is ExpectedRecourse:
             return self._listed is not None
         if capability is UniformSampler:
@@ -190,12 +194,20 @@ class LinearModel(TwoStageBinaryProblem):
         return as_first_stage(vars(self.first_stage_program()))
 
     @cached_property
-    def _is_mixed(self) -> bool:
+    def _variables(self) -> Variables:
         if not (stage := self._first_stage).is_mixed:
-            return False
+            return BinaryVariables(self.variable_count)
         for at in np.setdiff1d(np.flatnonzero(~stage.binary), self.distance().ignored):
             raise InputError(f"distance() must ignore {stage.names[at]}, which is not binary")
-        return True
+        return MixedVariables(stage)
+
+    @cached_property
+    def _every_scenario(self) -> Listed | None:
+        if (batch := self._listed) is None:
+            return listed_observations(self)
+        return Listed(batch.scenarios, batch.weights)
+
+    _solves_for_recourse = True
 
     @cached_property
     def _recourse(self) -> Recourse:
@@ -245,8 +257,7 @@ class LinearModel(TwoStageBinaryProblem):
         return self._recourse.sign * batch.mean(costs)
 
     def _overrides(self, method: str) -> bool:
-        home = getattr(getattr(type(self), method), "__module__", None)
-        return home not in (__name__, "lbmc.linear.problem")
+        return is_the_plugins(self, method)
 
     def _missing(self, *methods: str) -> InputError:
         return InputError(f"{type(self).__name__} must define {' or '.join(methods)}")

@@ -1,6 +1,7 @@
 """Tests of what a plug-in returns. Each raises a `PluginError` that names the method."""
 
 import math
+import textwrap
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -30,6 +31,18 @@ def numbers(values: Any, method: str) -> Floats:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise PluginError(f"{method}() must return an array of numbers: {error}") from None
+
+
+def where_nan(problem: Any, values: Floats, x: Any, scenarios: Any) -> str:
+    """The decision and the first scenario that gave NaN, briefly."""
+    place = int(np.isnan(values).argmax())
+    try:
+        scenario = getattr(scenarios, "iloc", scenarios)[place]
+        shown = problem.to_solution(x), getattr(scenario, "tolist", lambda: scenario)()
+    except Exception:  # the NaN is the fault to report
+        shown = np.asarray(x).tolist(), f"at place {place} of its batch"
+    decision, scenario = (textwrap.shorten(str(part), 200, placeholder=" ...") for part in shown)
+    return f"for the decision {decision} in the scenario {scenario}"
 
 
 def items(values: Any, method: str) -> Iterable[Any]:

@@ -37,6 +37,7 @@ __all__ = [
     "RelaxedRecourse",
     "ScenarioModel",
     "SolutionFiles",
+    "SolverMethods",
     "StartHeuristic",
     "Twins",
     "UniformSampler",
@@ -176,6 +177,20 @@ class ImprovementHeuristic(Protocol):
         self, x: Decision, scenarios: Scenarios | None, rng: np.random.Generator, budget: Budget
     ) -> Decision:
         """A feasible decision no worse than `x`, after a fixed amount of work."""
+
+
+@runtime_checkable
+class SolverMethods(Protocol):
+    """Names the problem's own methods in `--explain`, and in a result's `strategy`."""
+
+    def solver_methods(
+        self, capability: type, *, sampled: bool
+    ) -> Iterable[tuple[str, str | None]]:
+        """The methods behind one of the two solvers, strongest first: a name, and why it declines.
+
+        The first with None for a reason is the one that runs. If there is none, the capability's
+        method is not called. `sampled` says whether subproblems come with a sample.
+        """
 
 
 @runtime_checkable

@@ -1,97 +1,131 @@
 """A problem's values as costs, so that the rest of lbmc only ever minimises."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Ints, Ones, Scenarios, decision_from, ones_of
-from lbmc.base.budget import Budget, active_budget, spending
-from lbmc.errors import PluginError
-from lbmc.model.answers import (
-    finite_values,
-    items,
-    number,
-    numbers,
-    require_price,
-    require_unbeaten,
-    well_formed,
-    whole_ones,
-)
+from lbmc.errors import InputError, PluginError
+from lbmc.model.answers import items, number, numbers, where_nan
 from lbmc.model.capabilities import (
     BatchRecourse,
-    ExactSolver,
     ExpectedRecourse,
     LazyConstraints,
-    NeighbourhoodSolver,
     RecourseBound,
     RelaxedRecourse,
     Twins,
 )
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
+from lbmc.model.freshness import known_feasible
 from lbmc.model.inequalities import Constraint
-from lbmc.model.named_values import forgiven
-from lbmc.model.problem import TwoStageBinaryProblem, View, capability, first_stage_of, is_mixed
-from lbmc.model.subproblem import Distance, Outcome, Subproblem, admits
-
-INADMISSIBLE = 1e90
-"""From here up, a cost only ranks the decisions that a `View` does not admit."""
+from lbmc.model.objective import (
+    INFEASIBLE,
+    MEAN,
+    ROUNDING,
+    THINNEST_TAIL,
+    Merit,
+    Objective,
+    RiskOptions,
+)
+from lbmc.model.observed import Listed, pick
+from lbmc.model.problem import (
+    TwoStageBinaryProblem,
+    capability,
+    every_scenario,
+    has_quick_oracle,
+    variables_of,
+)
+from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Distance, Outcome
 
 _MOST_REMEMBERED = 512
-_SECONDS_TO_PRICE = 0.5
-_FEASIBLE: dict[int, set[Ones]] = {}
-"""By a problem's id, the decisions that have passed `checked`."""
-
-
-@contextmanager
-def checking_once(problem: TwoStageBinaryProblem) -> Iterator[None]:
-    """In here the problem does not change, so all its `Costs` share what they found feasible."""
-    if id(problem) in _FEASIBLE:
-        yield
-        return
-    _FEASIBLE[id(problem)] = set()
-    try:
-        yield
-    finally:
-        _FEASIBLE.pop(id(problem), None)
-
-
-def _mean(costs: Floats) -> float:
-    return float(costs.mean())
 
 
 class Costs:
     """Calls a problem, checks what comes back, and negates profits. Infeasible is `+inf`.
 
-    For a `View`, its measure takes the place of every mean.
+    The `objective` sums up a decision's outcomes. Where `scenarios` is None it stands for the true
+    distribution, whose place `observations` take if there are any.
     """
 
-    def __init__(self, problem: TwoStageBinaryProblem) -> None:
-        self.problem = problem
+    def __init__(
+        self,
+        problem: TwoStageBinaryProblem,
+        objective: Objective = MEAN,
+        observations: Scenarios | None = None,
+    ) -> None:
+        self.problem, self.objective, self.observations = problem, objective, observations
         self.sign = -1.0 if problem.maximize else 1.0
-        self.worth = problem.worth if isinstance(problem, View) else _mean
-        self._expected = capability(problem, ExpectedRecourse)
+        self.is_expectation = objective.is_mean and observations is None
+        self._expected = capability(problem, ExpectedRecourse) if self.is_expectation else None
         self._bounded = capability(problem, RecourseBound)
         self._relaxed = capability(problem, RelaxedRecourse)
         self._lazy = capability(problem, LazyConstraints)
         self._batched = capability(problem, BatchRecourse)
         self._twins = capability(problem, Twins)
-        self._feasible = _FEASIBLE.get(id(problem), set())
+        self._feasible = known_feasible(problem)
+
+    @classmethod
+    def under(cls, problem: TwoStageBinaryProblem, options: RiskOptions) -> Self:
+        """By the objective that a caller's options describe."""
+        objective = options.objective(-1.0 if problem.maximize else 1.0)
+        if options and not has_quick_oracle(problem):
+            objective = replace(objective, tolerance=OPTIMALITY_TOLERANCE)
+        if objective.tail < THINNEST_TAIL - ROUNDING and every_scenario(problem) is None:
+            name = "reliability" if objective.tail == objective.allowance else "cvar"
+            raise InputError(
+                f"{name} can be at most {1 - THINNEST_TAIL} unless the scenarios are listed: "
+                "samples hold too little of a thinner tail"
+            )
+        return cls(problem, objective)
+
+    def by(self, objective: Objective) -> Self:
+        return type(self)(self.problem, objective, self.observations)
+
+    # The distribution
+
+    @property
+    def listed(self) -> Listed | None:
+        if self.observations is not None:
+            return Listed(self.observations)
+        return every_scenario(self.problem)
+
+    @property
+    def has_exact_values(self) -> bool:
+        """Whether `scenarios` may be None."""
+        if self.is_expectation:
+            return self._expected is not None
+        return self.listed is not None
+
+    def weights(self, scenarios: Scenarios | None) -> Floats | None:
+        """Those of `outcomes`; None if they are equal."""
+        return None if scenarios is not None or self.listed is None else self.listed.weights
+
+    def spelt_out(self, scenarios: Scenarios | None) -> Scenarios:
+        return scenarios if scenarios is not None or self.listed is None else self.listed.scenarios
+
+    def for_the_problem(self, scenarios: Scenarios | None) -> Scenarios | None:
+        """As its capabilities take them: None only if it has that expectation itself."""
+        is_its_own = self._expected is not None or self.weights(scenarios) is not None
+        return scenarios if is_its_own else self.spelt_out(scenarios)
 
     def sample(self, rng: np.random.Generator, count: int) -> Scenarios:
+        if self.observations is not None:
+            return pick(self.observations, rng.integers(len(self.observations), size=count))
         scenarios = self.problem.sample(rng, count)
         if not hasattr(scenarios, "__len__") or len(scenarios) != count:
             raise PluginError(f"sample() must return a sequence of the {count} scenarios asked for")
         return scenarios
 
+    # Values
+
     def first_stage(self, x: Decision) -> float:
         return self.sign * number(self.problem.first_stage_cost(x), "first_stage_cost")
 
     def recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
-        return self.as_costs(self.unchecked_recourse(x, scenarios))
+        return self.as_costs(self.unchecked_recourse(x, scenarios), x, scenarios)
 
     def unchecked_recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
         """A copy of the oracle's own values, for a loop too hot for `as_costs`."""
@@ -108,39 +142,64 @@ class Costs:
         values = numbers(self._batched.batch_recourse(decisions, scenarios), "batch_recourse")
         if values.shape != (shape := (len(decisions), len(scenarios))):
             raise PluginError(f"batch_recourse() must return the shape {shape}, not {values.shape}")
-        return self.as_costs(values, "batch_recourse")
+        for row in np.flatnonzero(np.isnan(values).any(axis=1)):
+            self.as_costs(values[row], decisions[row], scenarios, "batch_recourse")
+        return np.where(np.isinf(values), math.inf, self.sign * values)
 
-    def as_costs(self, values: Floats, method: str = "recourse") -> Floats:
+    def as_costs(
+        self, values: Floats, x: Decision, scenarios: Scenarios, method: str = "recourse"
+    ) -> Floats:
+        """From the oracle's own `values` for `x`."""
         if np.isnan(values).any():
             raise PluginError(
-                f"{method}() returned NaN; return infinity for an infeasible scenario"
+                f"{method}() returned NaN {where_nan(self.problem, values, x, scenarios)}; "
+                "return infinity for an infeasible scenario"
             )
         return np.where(np.isinf(values), math.inf, self.sign * values)
 
-    def mean_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:
-        if scenarios is not None:
-            return self.worth(self.recourse(x, scenarios))
-        assert self._expected is not None
-        value = number(self._expected.expected_recourse(x), "expected_recourse")
-        return math.inf if math.isinf(value) else self.sign * value
+    def outcomes(self, x: Decision, scenarios: Scenarios | None) -> Floats:
+        """The recourse cost in each scenario."""
+        return self.recourse(x, self.spelt_out(scenarios))
+
+    def recourse_value(self, x: Decision, scenarios: Scenarios | None) -> float:
+        """The objective's value of the recourse; infinite unless `x` is reliable enough."""
+        return self._recourse_merit(x, scenarios).admitted_cost
 
     def total(self, x: Decision, scenarios: Scenarios | None) -> float:
-        return self.first_stage(x) + self.mean_recourse(x, scenarios)
+        return self.first_stage(x) + self.recourse_value(x, scenarios)
+
+    def merit(self, x: Decision, scenarios: Scenarios | None) -> Merit:
+        """For a search, to which an unreliable decision may be a step on the way."""
+        violation, value = self._recourse_merit(x, scenarios)
+        return Merit(violation, self.first_stage(x) + value)
+
+    def _recourse_merit(self, x: Decision, scenarios: Scenarios | None) -> Merit:
+        if scenarios is not None or self._expected is None:
+            return self.objective.merit(self.outcomes(x, scenarios), self.weights(scenarios))
+        value = number(self._expected.expected_recourse(x), "expected_recourse")
+        return INFEASIBLE if math.isinf(value) else Merit(0.0, self.sign * value)
+
+    # No objective is below the mean, so the problem's bounds on the mean hold for all
 
     def recourse_bound(self, scenarios: Scenarios | None) -> float:
         """A lower bound on every decision's mean recourse; `-inf` if the problem gives none."""
         if self._bounded is None:
             return -math.inf
-        return self.sign * number(self._bounded.recourse_bound(scenarios), "recourse_bound")
+        return self.sign * number(
+            self._bounded.recourse_bound(self.for_the_problem(scenarios)), "recourse_bound"
+        )
 
     def relaxed_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:
-        """A cheap lower bound on `mean_recourse`; `-inf` if the problem gives none."""
+        """A cheap lower bound on `recourse_value`; `-inf` if the problem gives none."""
         if self._relaxed is None:
             return -math.inf
-        return self.sign * number(self._relaxed.relaxed_recourse(x, scenarios), "relaxed_recourse")
+        value = self._relaxed.relaxed_recourse(x, self.for_the_problem(scenarios))
+        return self.sign * number(value, "relaxed_recourse")
 
     def relaxed_total(self, x: Decision, scenarios: Scenarios | None) -> float:
         return self.first_stage(x) + self.relaxed_recourse(x, scenarios)
+
+    # Decisions
 
     def violation(self, x: Decision) -> str | None:
         """Why `x` is infeasible in the first stage, lazy constraints included, or None."""
@@ -156,13 +215,7 @@ class Costs:
 
     def checked(self, x: Decision, origin: str) -> Ones:
         """A decision from a solver or heuristic, which may be the plug-in's own."""
-        size = self.problem.variable_count
-        if not is_mixed(self.problem):
-            ones = whole_ones(x, size, origin)
-        elif (values := finite_values(x, size)) is not None:
-            ones = ones_of(forgiven(first_stage_of(self.problem), values))
-        else:
-            raise PluginError(f"{origin} is no array of {size} finite numbers")
+        ones = variables_of(self.problem).from_plugin(x, origin)
         if ones not in self._feasible:
             if (reason := self.violation(self.decision(ones))) is not None:
                 raise PluginError(f"{origin} is infeasible: {reason}")
@@ -174,7 +227,7 @@ class Costs:
     @property
     def knows_all_twins(self) -> bool:
         """If not, to exclude a decision would also shut out twins that nobody has valued."""
-        return self._twins is not None or not self._distance.ignored
+        return self._twins is not None or not self.distance.ignored
 
     def with_twins(self, x: Decision) -> list[Decision]:
         if self._twins is None:
@@ -182,66 +235,13 @@ class Costs:
         ones, group = ones_of(x), [x]
         for given in items(self._twins.twins(x.copy()), "twins"):
             twin = self.checked(given, "twins() gave a twin that")
-            if self._distance.between(ones, twin):
+            if self.distance.between(ones, twin):
                 raise PluginError("twins() gave a twin that differs in a variable that counts")
             group.append(self.decision(twin))
         return group
 
-    def own_outcome(self, subproblem: Subproblem) -> Outcome | None:
-        """The checked answer of the problem's own solver, if it has one for such a region."""
-        start = None if subproblem.start is None else subproblem.start.copy()
-        asked, own = replace(subproblem, start=start, budget=active_budget()), None
-        if asked.within is not None:
-            method = "solve_neighbourhood"
-            if (near := capability(self.problem, NeighbourhoodSolver)) is not None:
-                own = near.solve_neighbourhood(asked)
-        else:
-            method = "solve_exactly"
-            if not asked.outside and (whole := capability(self.problem, ExactSolver)) is not None:
-                own = whole.solve_exactly(asked)
-        if own is None:
-            return None
-        outcome = self.outcome(well_formed(own, method))
-        if outcome.decision is not None:
-            ones = self.checked(outcome.decision, f"{method}() gave a decision that")
-            if not admits(subproblem, self._distance, ones):
-                raise PluginError(f"{method}() gave a decision outside the subproblem's region")
-            outcome = replace(outcome, decision=self.decision(ones))
-        if self._is_solved_by_lbmc:
-            return outcome
-        # A solver may use up its budget, and an oracle may refuse to work on a spent one.
-        with spending(Budget(max(active_budget().remaining(), _SECONDS_TO_PRICE))):
-            return self._priced(outcome, subproblem, method)
-
-    def _priced(self, outcome: Outcome, subproblem: Subproblem, method: str) -> Outcome:
-        """The outcome at its true cost, once no decision at hand refutes what it claims."""
-        x, start, cost = outcome.decision, subproblem.start, math.inf
-        if x is not None:
-            cost = self.total(x, subproblem.scenarios)
-            require_price(outcome, cost, subproblem.gap, self.sign, method)
-            outcome = replace(outcome, objective=cost)
-            require_unbeaten(outcome, cost, subproblem.gap, self.sign, method, "its own decision")
-        is_refutable = outcome.complete or outcome.bound is not None
-        if start is not None and is_refutable and self._is_rival(start, x, subproblem):
-            rival = self.total(start, subproblem.scenarios)
-            require_unbeaten(outcome, rival, subproblem.gap, self.sign, method, "its start")
-        return (
-            outcome if outcome.bound is None else replace(outcome, bound=min(outcome.bound, cost))
-        )
-
-    def _is_rival(self, start: Decision, x: Decision | None, region: Subproblem) -> bool:
-        is_same = x is not None and np.array_equal(start, x)
-        return not is_same and admits(region, self._distance, ones_of(start))
-
     @cached_property
-    def _is_solved_by_lbmc(self) -> bool:
-        """Whether the solver and the oracle are both lbmc's, so that pricing would repeat work."""
-        names = ("solve_exactly", "solve_neighbourhood", "recourse", "expected_recourse")
-        homes = (getattr(getattr(self.problem, name, None), "__module__", "") for name in names)
-        return all(str(home).startswith("lbmc.") for home in homes)
-
-    @cached_property
-    def _distance(self) -> Distance:
+    def distance(self) -> Distance:
         return self.problem.distance()
 
     def decision(self, ones: Ones) -> Decision:

@@ -1,15 +1,15 @@
 """What a decision's outcomes are worth. All are costs, and `weights=None` means equally likely."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from lbmc.base.arrays import Flags, Floats
 from lbmc.errors import InputError
-from lbmc.model.costs import INADMISSIBLE
 
 USUAL_LEVEL = 0.95
 """Of the CVaR that is reported when none was asked for."""
@@ -18,12 +18,41 @@ ROUNDING = 1e-11
 """Probabilities this close are equal: a share of exactly 95% must count as 95%."""
 
 
+THINNEST_TAIL = 1e-3
+"""That a sampler is asked about: the search holds samples with many scenarios in the tail."""
+
+
+class Merit(NamedTuple):
+    """Orders decisions: the reliable ones by cost, and after them the others, nearest first."""
+
+    violation: float
+    cost: float
+
+    @classmethod
+    def of(cls, cost: float) -> "Merit":
+        """Of a decision that is reliable, unless it is infeasible."""
+        return INFEASIBLE if cost == math.inf else cls(0.0, cost)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.violation < math.inf
+
+    @property
+    def admitted_cost(self) -> float:
+        """Where the reliability is a hard constraint, as it is in a proof."""
+        return math.inf if self.violation else self.cost
+
+
+INFEASIBLE = Merit(math.inf, math.inf)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Objective:
     """(1 − `weight`) × mean + `weight` × CVaR at `level`, if the decision is reliable.
 
     It is, if its recourse exceeds `limit` with probability at most `allowance`; None allows all.
-    `tolerance` is the rounding that the oracle's values may have.
+    `tolerance` is the rounding that the oracle's values may have. With `reports_risk`, a result
+    has figures of risk even if none of them counts.
     """
 
     level: float = USUAL_LEVEL
@@ -31,6 +60,12 @@ class Objective:
     limit: float = 0.0
     reliability: float | None = None
     tolerance: float = 1e-9
+    reports_risk: bool = False
+
+    @property
+    def is_mean(self) -> bool:
+        """Whether nobody asks about risk."""
+        return not (self.weight or self.reliability is not None or self.reports_risk)
 
     @property
     def allowance(self) -> float:
@@ -42,15 +77,15 @@ class Objective:
         return min(1.0 - self.level if self.weight else 1.0, self.allowance)
 
     def allowing(self, allowance: float) -> Self:
-        return replace(self, reliability=1.0 - allowance)
+        return replace(self, reliability=1.0 - allowance if allowance < 1 else None)
 
-    def worth(self, costs: Floats, weights: Floats | None = None) -> float:
-        """`value`; or, if unreliable, a cost beyond all others that falls as reliability rises."""
-        value = self.value(costs, weights)
-        if value == math.inf or self.admits(failure := self.failure(costs, weights)):
-            return value
-        nearness = 1e-6 * math.log1p(mean(self.excess(costs), weights))
-        return 1e6 * INADMISSIBLE * (1.0 + failure + nearness)
+    def merit(self, costs: Floats, weights: Floats | None = None) -> Merit:
+        if (value := self.value(costs, weights)) == math.inf:
+            return INFEASIBLE
+        if self.reliability is None or self.admits(failure := self.failure(costs, weights)):
+            return Merit(0.0, value)
+        # The excess only breaks ties, as between decisions that fail in every scenario.
+        return Merit(failure + 1e-6 * math.log1p(mean(self.excess(costs), weights)), value)
 
     def value(self, costs: Floats, weights: Floats | None = None) -> float:
         """Infinite if any scenario is infeasible, whatever its weight."""
@@ -114,6 +149,9 @@ class Objective:
         return self.limit + self.tolerance * max(abs(self.limit), 1.0)
 
 
+MEAN = Objective()
+
+
 def mean(values: Floats, weights: Floats | None) -> float:
     return float(values.sum() / len(values) if weights is None else weights @ values)
 
@@ -137,6 +175,10 @@ class RiskOptions:
         if self.cvar is None and self.cvar_weight is not None:
             raise InputError("cvar_weight needs cvar, the level of the CVaR")
 
+    @classmethod
+    def among(cls, options: Mapping[str, Any]) -> Self:
+        return cls(**{name: options.get(name) for name in _RANGES})
+
     def __bool__(self) -> bool:
         return any(value is not None for value in vars(self).values())
 
@@ -145,18 +187,21 @@ class RiskOptions:
         if self.recourse_limit is not None and self.reliability is None:
             raise InputError("recourse_limit needs reliability, the chance of keeping to it")
 
-    def measure(self, sign: float) -> Objective:
+    def objective(self, sign: float) -> Objective:
+        if not self:
+            return MEAN
         weight = 1.0 if self.cvar_weight is None else self.cvar_weight
         return Objective(
             level=USUAL_LEVEL if self.cvar is None else self.cvar,
             weight=0.0 if self.cvar is None else weight,
             limit=sign * (self.recourse_limit or 0.0) + 0.0,
             reliability=self.reliability,
+            reports_risk=True,
         )
 
     def tied_to(self, command: str) -> str:
         """The command as a checkpoint knows it. Older ones hold no other setting for a measure."""
-        measure, words = self.measure(1.0), [command]
+        measure, words = self.objective(1.0), [command]
         if self.cvar is not None:
             words.append(f"--cvar {measure.level!r} --cvar-weight {measure.weight!r}")
         if self.reliability is not None:

@@ -1,31 +1,102 @@
 """The data behind a problem whose distribution is a list of observations."""
 
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lbmc.base.arrays import Ints, Scenarios
-from lbmc.errors import PluginError
+from lbmc.base.arrays import Floats, Ints, Scenarios
+from lbmc.base.seeds import stream
+from lbmc.errors import InputError, InputWarning, PluginError
 from lbmc.model.capabilities import ObservedScenarios
-from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.repeats import merge_repeats
 
 FEWEST_OBSERVATIONS = 10
 """Fewer say too little about the distribution behind them: of five, a 95% limit held 80%."""
 
 
-def observations_of(problem: TwoStageBinaryProblem) -> Scenarios | None:
-    if (observed := capability(problem, ObservedScenarios)) is None:
+_DRAWS_AN_OBSERVATION, _MOST_DRAWS, _DRAWS_A_CALL = 40, 20_000, 1000
+_FALSE_ALARM = 1e-9
+"""The chance that a faithful sampler is taken for one that disagrees with its observations."""
+
+
+class Listed(NamedTuple):
+    """Every scenario that can occur. `weights` is None if they are equally likely."""
+
+    scenarios: Scenarios
+    weights: Floats | None = None
+
+
+def observations_of(problem: Any) -> Scenarios | None:
+    if not problem.offers(ObservedScenarios):
         return None
-    scenarios = observed.observed_scenarios()
+    scenarios = problem.observed_scenarios()
     if not (hasattr(scenarios, "__len__") and hasattr(scenarios, "__getitem__") and len(scenarios)):
         raise PluginError("observed_scenarios() must return a batch of scenarios, as sample() does")
     return scenarios
 
 
-def distribution_fields(problem: TwoStageBinaryProblem) -> dict[str, Any]:
-    """The fields of a result that say which distribution its figures are about."""
+def listed_observations(problem: Any) -> Listed | None:
+    """The observations as the whole distribution, unless the sampler shows that they are not."""
     if (observations := observations_of(problem)) is None:
+        return None
+    if (reason := sampler_disagrees(problem, observations)) is not None:
+        message = (
+            f"the observations are set aside, and values are estimated from sample(): {reason}"
+        )
+        warnings.warn(message, InputWarning, 1)
+        return None
+    return Listed(observations)
+
+
+def sampler_disagrees(problem: Any, observations: Scenarios) -> str | None:
+    """How the sampler departs from drawing each observation equally often, if a test can tell."""
+    from scipy.special import chdtrc
+
+    count, rng = len(observations), stream(0, "observations")
+    draws = max(min(_DRAWS_AN_OBSERVATION * count, _MOST_DRAWS) // _DRAWS_A_CALL, 1)
+    try:
+        place_of = {key: place for place, key in enumerate(_keys(observations))}
+        expected = np.bincount([place_of[key] for key in _keys(observations)], minlength=count)
+        places = [
+            place_of.get(key)
+            for _ in range(draws)
+            for key in _keys(problem.sample(rng, _DRAWS_A_CALL))
+        ]
+    except InputError:  # scenarios need not be fit for comparing
+        return None
+    if None in places:
+        return "sample() draws scenarios that observed_scenarios() does not list"
+    seen = np.bincount(np.array(places), minlength=count)
+    # One by one, and in ten runs of neighbours, which shows a mild preference for recent ones.
+    for groups in (np.arange(count), 10 * np.arange(count) // count):
+        fair = np.bincount(groups, expected) * len(places) / count
+        excess = (np.bincount(groups, seen) - fair)[fair > 0] ** 2 / fair[fair > 0]
+        if len(excess) > 1 and chdtrc(len(excess) - 1, excess.sum()) < _FALSE_ALARM:
+            return "sample() does not draw each of observed_scenarios() equally often"
+    return None
+
+
+def _keys(scenarios: Scenarios) -> list[bytes]:
+    """Equal for equal scenarios, whichever kind of batch or of number holds them."""
+    try:
+        table = np.asarray(scenarios, dtype=float).reshape(len(scenarios), -1)
+        return [row.tobytes() for row in table + 0.0]
+    except (TypeError, ValueError, KeyError):
+        is_frame = hasattr(scenarios, "iloc")
+        rows = (
+            scenarios.to_numpy().tolist()
+            if is_frame
+            else map(scenarios.__getitem__, range(len(scenarios)))
+        )
+        merged = merge_repeats(rows)
+        return [merged.keys[position] for position in merged.positions]
+
+
+def distribution_fields(problem: Any) -> dict[str, Any]:
+    """The fields of a result that say which distribution its figures are about."""
+    if (observations := observations_of(problem)) is None or problem._every_scenario is None:
         return {"distribution": "stated", "observations": None}
     return {"distribution": "observed", "observations": len(observations)}
 

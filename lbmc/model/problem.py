@@ -5,18 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lbmc.base.arrays import Decision, Floats, Scenarios
+from lbmc.base.arrays import Decision, Scenarios
 from lbmc.model.capabilities import ExactPreparation
 from lbmc.model.first_stage import FirstStage, compile_first_stage, require_binary
 from lbmc.model.named_values import from_names, named
+from lbmc.model.observed import Listed, listed_observations
 from lbmc.model.subproblem import Distance
+from lbmc.model.variables import BinaryVariables, Variables
 
 C = TypeVar("C")
+_BASE_CLASSES = ("lbmc.model.problem", "lbmc.linear.model", "lbmc.linear.problem")
 
 
 @dataclass(frozen=True)
@@ -122,33 +125,19 @@ class TwoStageBinaryProblem(ABC):
     def _first_stage(self) -> FirstStage:
         return require_binary(compile_first_stage(self.first_stage_model()))
 
-    @property
-    def _is_mixed(self) -> bool:
-        return False
+    @cached_property
+    def _variables(self) -> Variables:
+        return BinaryVariables(self.variable_count)
+
+    @cached_property
+    def _every_scenario(self) -> Listed | None:
+        return listed_observations(self)
+
+    _solves_for_recourse: ClassVar[bool] = False
+    """Whether each value of the oracle takes a solver: it is then slow, and rounded."""
 
     def _fingerprint_of_relaxation(self) -> str | None:
         return None
-
-
-class View(TwoStageBinaryProblem):
-    """Another `problem`, judged by something other than the mean of its recourse."""
-
-    problem: Any
-    sample_growth: int
-    """The factor by which a descent on a black box may enlarge its samples."""
-
-    @abstractmethod
-    def worth(self, costs: Floats) -> float:
-        """What takes the place of the mean of these equally likely recourse costs."""
-
-    @abstractmethod
-    def terms(self, costs: Floats) -> Floats:
-        """One for each cost. Their mean is an admitted decision's `worth`."""
-
-
-def underlying(problem: TwoStageBinaryProblem) -> TwoStageBinaryProblem:
-    """The caller's own problem."""
-    return problem.problem if isinstance(problem, View) else problem
 
 
 def capability(problem: TwoStageBinaryProblem, kind: Callable[..., C]) -> C | None:
@@ -168,14 +157,33 @@ def first_stage_of(problem: TwoStageBinaryProblem) -> FirstStage:
     return problem._first_stage
 
 
+def variables_of(problem: TwoStageBinaryProblem) -> Variables:
+    return problem._variables
+
+
 def is_mixed(problem: TwoStageBinaryProblem) -> bool:
-    """Whether some first-stage variable is not binary, which only linear recourse allows."""
-    return problem._is_mixed
+    return not problem._variables.all_binary
 
 
 def as_reported(problem: TwoStageBinaryProblem, x: Decision) -> Decision:
-    """A mixed decision is an array of floats, even if it happens to hold only zeros and ones."""
-    return x.astype(float if problem._is_mixed else np.int64, copy=False)
+    return problem._variables.reported(x)
+
+
+def every_scenario(problem: TwoStageBinaryProblem) -> Listed | None:
+    """The whole distribution, if it is a list."""
+    return problem._every_scenario
+
+
+def has_quick_oracle(problem: TwoStageBinaryProblem) -> bool:
+    return not problem._solves_for_recourse
+
+
+def is_the_plugins(problem: TwoStageBinaryProblem, method: str) -> bool:
+    """Whether the problem has this method from anywhere but one of lbmc's base classes."""
+    homes = (cls for cls in type(problem).__mro__ if method in vars(cls))
+    if method in vars(problem) or (home := next(homes, None)) is None:
+        return hasattr(problem, method)
+    return not home.__module__.startswith(_BASE_CLASSES)
 
 
 def fingerprint_of_relaxation(problem: TwoStageBinaryProblem) -> str | None:
@@ -184,4 +192,4 @@ def fingerprint_of_relaxation(problem: TwoStageBinaryProblem) -> str | None:
 
 
 def has_compiled_first_stage(problem: TwoStageBinaryProblem) -> bool:
-    return "_first_stage" in vars(underlying(problem))
+    return "_first_stage" in vars(problem)

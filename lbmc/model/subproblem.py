@@ -76,6 +76,11 @@ class Outcome:
     complete: bool = False
 
 
+def proves_empty(outcome: Outcome) -> bool:
+    """Within lbmc, a decision with an infinite objective is only the nearest to being reliable."""
+    return outcome.complete and (outcome.decision is None or outcome.objective == math.inf)
+
+
 def best_of_both(earlier: Outcome, later: Outcome) -> Outcome:
     """Of two tries at one subproblem, in costs: the better decision and the better bound."""
     if later.complete and later.decision is None:
@@ -120,3 +125,8 @@ def relative_gap(cost: float, bound: float) -> float:
     """The share of `cost` that the lower `bound` leaves open."""
     difference = cost - bound
     return 0.0 if difference <= 1e-9 else difference / max(abs(cost), 1e-9)
+
+
+def is_closed(cost: float, bound: float, gap: float = 0.0) -> bool:
+    """Whether a decision of this cost is proven to be within `gap` of the optimum."""
+    return cost < math.inf and bool(relative_gap(cost, bound) <= max(gap, OPTIMALITY_TOLERANCE))

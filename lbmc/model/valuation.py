@@ -1,6 +1,5 @@
 """The value that is reported for a decision: exact, or estimated on a sample of its own."""
 
-import math
 import pickle
 import time
 from dataclasses import dataclass
@@ -9,7 +8,6 @@ import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.budget import active_budget, while_time_lasts
-from lbmc.base.statistics import mean_interval
 from lbmc.model.costs import Costs
 
 _FIRST_BATCH = 8
@@ -27,12 +25,8 @@ class Valuation:
     scenarios: int | None = None
 
 
-def simulate(costs: Costs, x: Decision, rng: np.random.Generator, count: int) -> Floats:
-    """The total cost of `x` in `count` fresh scenarios, or in as many as there is time for."""
-    return costs.first_stage(x) + simulate_recourse(costs, x, rng, count)
-
-
 def simulate_recourse(costs: Costs, x: Decision, rng: np.random.Generator, count: int) -> Floats:
+    """The recourse cost of `x` in `count` fresh scenarios, or in as many as there is time for."""
     batches = [np.empty(0)]
     done, size = 0, _FIRST_BATCH
     with while_time_lasts():
@@ -58,10 +52,3 @@ def count_that_fits(sample: Scenarios, wanted: int) -> int:
     except Exception:  # a scenario need not be fit for pickling
         return wanted
     return min(wanted, max(int(_MOST_SAMPLE_BYTES * len(few) / max(size, 1)), len(sample)))
-
-
-def estimate(totals: Floats) -> Valuation:
-    if np.isinf(totals).any():
-        return Valuation(math.inf, exact=False, scenarios=len(totals))
-    mean, half_width = mean_interval(totals)
-    return Valuation(mean, exact=False, half_width=half_width, scenarios=len(totals))

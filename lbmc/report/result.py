@@ -9,7 +9,7 @@ from typing import Any
 from lbmc.base.arrays import Decision, Floats
 from lbmc.base.statistics import CONFIDENCE
 from lbmc.model.costs import Costs
-from lbmc.model.problem import Detail, TwoStageBinaryProblem, as_reported
+from lbmc.model.problem import Detail, TwoStageBinaryProblem, variables_of
 from lbmc.model.valuation import Valuation
 from lbmc.report.solutions import FORMAT_VERSION, write_result
 from lbmc.report.summary import summarise
@@ -19,7 +19,7 @@ _JSON_KEYS = (
     *("half_width", "confidence", "scenarios", "lower_bound", "upper_bound", "gap", "sample_gap"),
     *("maximize", "solution", "details", "percentiles", "method", "stop_reason", "seed"),
     *("settings", "seconds", "history", "descents", "still_gaining", "distribution"),
-    "observations",
+    *("observations", "strategy"),
 )
 
 
@@ -39,6 +39,7 @@ class Result:
         one, in which only its listed `observations` can occur.
     risk: with CVaR or a reliability, the `mean`, `cvar`, `value_at_risk` and `reliability` of the
         solution. `objective` is then the measure that was asked for.
+    strategy: the names of the methods behind the `start`, the `subproblems` and the `bound`.
     stop_reason: `finished`, `time limit`, `interrupted` or `error`.
     still_gaining: whether the search had gained shortly before it stopped; None for other methods.
     history: `(seconds, objective)` at each gain. `descents` is the trace of the search.
@@ -71,6 +72,7 @@ class Result:
     distribution: str = "stated"
     observations: int | None = None
     risk: Mapping[str, Mapping[str, Any]] | None = field(default=None, repr=False)
+    strategy: Mapping[str, str] | None = field(default=None, repr=False)
     _outcomes: tuple[Floats, Floats | None] | None = field(default=None, repr=False)
     _details: Sequence[Detail] = field(default=(), repr=False)
     _problem: TwoStageBinaryProblem | None = field(default=None, repr=False)
@@ -103,7 +105,9 @@ class Result:
         save_plot(Path(path), lambda figure: plot_result(problem, self, figure))
 
 
-def value_fields(costs: Costs, x: Decision, valuation: Valuation) -> dict[str, Any]:
+def value_fields(
+    costs: Costs, x: Decision, valuation: Valuation, solution: Mapping[str, Any]
+) -> dict[str, Any]:
     """The fields of a `Result` that describe a decision and its value."""
     first_stage_cost = float(costs.problem.first_stage_cost(x))
     objective = costs.sign * valuation.cost + 0.0
@@ -115,6 +119,6 @@ def value_fields(costs: Costs, x: Decision, valuation: Valuation) -> dict[str, A
         "half_width": valuation.half_width,
         "confidence": None if valuation.half_width is None else CONFIDENCE,
         "scenarios": valuation.scenarios,
-        "solution": costs.problem.to_solution(x),
-        "decision": as_reported(costs.problem, x),
+        "solution": solution,
+        "decision": variables_of(costs.problem).reported(x),
     }

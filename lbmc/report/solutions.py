@@ -12,16 +12,12 @@ import numpy as np
 from lbmc.base.arrays import Decision
 from lbmc.base.files import read_json, require_writable, unpacked_name, write_atomically
 from lbmc.errors import InputError
-from lbmc.model.answers import finite_values
 from lbmc.model.capabilities import GivenSolutions, SolutionFiles
 from lbmc.model.costs import Costs
-from lbmc.model.named_values import forgiven
 from lbmc.model.problem import (
     TwoStageBinaryProblem,
-    as_reported,
     capability,
-    first_stage_of,
-    is_mixed,
+    variables_of,
 )
 
 FORMAT_VERSION = 1
@@ -71,27 +67,14 @@ def _decision(problem: TwoStageBinaryProblem, solution: Any) -> Decision:
     elif (x := getattr(solution, "decision", solution)) is None:
         raise InputError("the result holds no solution")
     else:
-        x = _from_numbers(problem, x)
-    return as_reported(problem, np.asarray(x))
+        x = variables_of(problem).from_user(x)
+    return variables_of(problem).reported(np.asarray(x))
 
 
 def _feasible(problem: TwoStageBinaryProblem, x: Decision) -> Decision:
     if (reason := problem.violation(x) or Costs(problem).violation(x)) is not None:
         raise InputError(f"the solution is infeasible in the first stage: {reason}")
     return x
-
-
-def _from_numbers(problem: TwoStageBinaryProblem, given: Any) -> Decision:
-    size = problem.variable_count
-    if not is_mixed(problem):
-        if np.shape(given) == (size,) and np.isin(given, (0, 1)).all():
-            return given
-    elif (values := finite_values(given, size)) is not None:
-        return forgiven(first_stage_of(problem), values)
-    raise InputError(
-        f"a decision must be {size} {'numbers' if is_mixed(problem) else 'zeros and ones'}; a "
-        "solution is a dict as in a result's `solution`"
-    )
 
 
 def require_solution_path(problem: TwoStageBinaryProblem, path: Path) -> None:

@@ -5,7 +5,14 @@ from typing import Any
 
 from lbmc.model.problem import Detail
 from lbmc.report import risk
-from lbmc.report.text import in_words, number, only_the_observations, solution_rows, table
+from lbmc.report.text import (
+    in_words,
+    number,
+    only_the_observations,
+    solution_rows,
+    strategy_row,
+    table,
+)
 
 _FEW_SCENARIOS = 100
 _WHY_NONE = {
@@ -58,6 +65,8 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
         yield from solution_rows(result.solution)
     for detail in labelled:
         yield detail.label, detail.text or in_words(detail.value)
+    if result.strategy is not None:
+        yield strategy_row(result.strategy)
     if result.method is not None:
         count = len(result.descents)
         descents = f"{count} descent{'s' * (count != 1)}"

@@ -114,3 +114,7 @@ def _is_nested(value: Any) -> bool:
 def only_the_observations(count: int) -> str:
     listed = f"the {count} listed observation{'s' * (count != 1)}"
     return f"{listed} alone; for new ones, see `saa --estimator bagging`"
+
+
+def strategy_row(strategy: Mapping[str, str]) -> tuple[str, str]:
+    return "Strategy", "; ".join(f"{job}: {name}" for job, name in strategy.items())

@@ -10,7 +10,7 @@ import numpy as np
 from lbmc.base.arrays import Decision
 from lbmc.base.budget import active_budget, while_time_lasts
 from lbmc.base.statistics import CONFIDENCE
-from lbmc.risk.seen import Seen
+from lbmc.model.costs import Costs
 
 MOST_GROWTH = 10
 """A certificate takes up to so many times the scenarios of an estimate."""
@@ -63,7 +63,7 @@ def scenarios_to_certify(allowance: float, failure: float, usual: int) -> int:
 
 
 def run_tests(
-    view: Seen, decisions: Sequence[Decision], rng: np.random.Generator, count: int
+    costs: Costs, decisions: Sequence[Decision], rng: np.random.Generator, count: int
 ) -> list[Test]:
     """On `count` common scenarios, or as many as there is time for. Empty if that is none."""
     failures, infeasible = np.zeros((2, len(decisions)), dtype=np.int64)
@@ -71,10 +71,10 @@ def run_tests(
     with while_time_lasts():
         while done < count:
             began = time.monotonic()
-            sample = view.plain.sample(rng, min(size, count - done))
-            costs = np.array([view.outcomes(x, sample) for x in decisions])
-            failures += view.measure.fails(costs).sum(axis=1)
-            infeasible += np.isinf(costs).sum(axis=1)
+            sample = costs.sample(rng, min(size, count - done))
+            outcomes = np.array([costs.outcomes(x, sample) for x in decisions])
+            failures += costs.objective.fails(outcomes).sum(axis=1)
+            infeasible += np.isinf(outcomes).sum(axis=1)
             done += len(sample)
             if 2 * (time.monotonic() - began) > active_budget().remaining():
                 break

@@ -8,7 +8,7 @@ import numpy as np
 from lbmc.base import doubts, incumbents
 from lbmc.base.arrays import Decision, Floats, ones_of
 from lbmc.base.budget import out_of_time, require_time, share, spending, while_time_lasts
-from lbmc.model.costs import INADMISSIBLE
+from lbmc.model.costs import Costs
 from lbmc.model.inequalities import Constraint
 from lbmc.model.objective import Objective
 from lbmc.model.problem import first_stage_of
@@ -21,7 +21,6 @@ from lbmc.model.subproblem import (
     relative_gap,
 )
 from lbmc.risk.forms import Form
-from lbmc.risk.seen import Seen
 from lbmc.solvers.checked.lp import solve_lp
 from lbmc.solvers.checked.mip import solve_mip
 from lbmc.solvers.checked.program import Program
@@ -35,12 +34,12 @@ _MOST_BRANCHES, _BRANCHING_WORK = 500, 200_000
 """So many MIPs, or fewer if their entries together would exceed the work."""
 
 
-class Attempt:
+class FormSolver:
     """Outcomes are in costs."""
 
-    def __init__(self, view: Seen, form: Form, region: Subproblem) -> None:
-        self._view, self._form, self._region = view, form, region
-        self._stage = first_stage_of(view.problem)
+    def __init__(self, costs: Costs, form: Form, region: Subproblem) -> None:
+        self._costs, self._form, self._region = costs, form, region
+        self._stage = first_stage_of(costs.problem)
         self._best: Decision | None = None
         self._cost, self._bound = math.inf, -math.inf
 
@@ -48,7 +47,7 @@ class Attempt:
         # The form's decisions and costs are not the problem's, so nobody may hear of them.
         with while_time_lasts(), incumbents.watched(lambda *_: None):
             self._offer(self._region.start)
-            if self._view.measure.reliability is None:
+            if self._costs.objective.reliability is None:
                 self._solve_for_cvar()
             else:
                 self._solve_for_reliability()
@@ -64,11 +63,13 @@ class Attempt:
         )
 
     def _solve_for_cvar(self) -> None:
-        view, form, start = self._view, self._form, self._best
+        costs, form, start = self._costs, self._form, self._best
         if start is not None and form.has_threshold:
             scenarios = self._region.scenarios
-            costs = view.outcomes(start, scenarios)
-            start = np.append(start, view.measure.value_at_risk(costs, view.weights(scenarios)))
+            outcomes = costs.outcomes(start, scenarios)
+            start = np.append(
+                start, costs.objective.value_at_risk(outcomes, costs.weights(scenarios))
+            )
         budget = share(_SHARE_BEFORE_VALUING)
         found = form.solve_exactly(
             replace(self._region, scenarios=None, start=start, budget=budget)
@@ -82,7 +83,7 @@ class Attempt:
 
     def _solve_for_reliability(self) -> None:
         """An unbounded variable makes the form a relaxation. If that shows, seek a bound for it."""
-        distance, size = self._view.problem.distance(), self._form.size
+        distance, size = self._costs.problem.distance(), self._form.size
         whole = self._form.whole().with_rows(region_constraints(self._region, distance, size))
         lower, upper = self._ranges(self._first_stage(), self._stage.lower, self._stage.upper)
         with spending(share(_SHARE_FOR_FLOORS)), while_time_lasts():
@@ -171,12 +172,12 @@ class Attempt:
         return ends[0], ends[1]
 
     def _offer(self, x: Decision | None) -> None:
-        view, region = self._view, self._region
-        if x is None or view.plain.violation(x) is not None:
+        costs, region = self._costs, self._region
+        if x is None or costs.violation(x) is not None:
             return
-        if admits(region, view.problem.distance(), ones_of(x)):
-            cost = view.total(x, region.scenarios)
-            if cost < min(self._cost, INADMISSIBLE):
+        if admits(region, costs.problem.distance(), ones_of(x)):
+            cost = costs.total(x, region.scenarios)
+            if cost < self._cost:
                 self._best, self._cost = x, cost
 
     def _is_closed(self) -> bool:

@@ -4,27 +4,27 @@ import math
 
 import numpy as np
 
-from lbmc.base.arrays import Floats, Ones, decision_from
+from lbmc.base.arrays import Floats, Ones
 from lbmc.base.budget import require_time, while_time_lasts
-from lbmc.risk.seen import Seen
+from lbmc.model.costs import Costs
 
 _BATCH = 1024
 _ERRORS_TO_DROP = 3.0
 _MOST_DOUBLINGS = 4
 
 
-def runoff(view: Seen, leaders: list[Ones], rng: np.random.Generator, usual: int) -> list[Ones]:
+def runoff(costs: Costs, leaders: list[Ones], rng: np.random.Generator, usual: int) -> list[Ones]:
     """The leaders, best first. Samples double from `usual` while any is close to the best."""
-    decisions = {ones: decision_from(ones, view.problem.variable_count) for ones in leaders}
-    costs: dict[Ones, list[Floats]] = {ones: [] for ones in leaders}
+    decisions = {ones: costs.decision(ones) for ones in leaders}
+    outcomes: dict[Ones, list[Floats]] = {ones: [] for ones in leaders}
     left, done = leaders, 0
 
     def close_ones() -> list[Ones]:
         terms = {}
         for ones in left:
-            own = np.concatenate(costs[ones])[:done]
+            own = np.concatenate(outcomes[ones])[:done]
             if np.isfinite(own).all():
-                terms[ones] = view.plain.first_stage(decisions[ones]) + view.measure.scores(own)
+                terms[ones] = costs.first_stage(decisions[ones]) + costs.objective.scores(own)
         ranked = sorted(terms, key=lambda ones: terms[ones].mean())
         behind = {ones: terms[ones] - terms[ranked[0]] for ones in ranked[1:]}
         errors = _ERRORS_TO_DROP / math.sqrt(done)
@@ -34,9 +34,9 @@ def runoff(view: Seen, leaders: list[Ones], rng: np.random.Generator, usual: int
         for doublings in range(_MOST_DOUBLINGS + 1):
             while len(left) > 1 and done < usual * 2**doublings:
                 require_time()
-                sample = view.plain.sample(rng, _BATCH)
+                sample = costs.sample(rng, _BATCH)
                 for ones in left:
-                    costs[ones].append(view.outcomes(decisions[ones], sample))
+                    outcomes[ones].append(costs.outcomes(decisions[ones], sample))
                 done += _BATCH
             left = close_ones() if len(left) > 1 else left
     if len(left) > 1 and done >= usual:

@@ -4,12 +4,12 @@ import inspect
 import traceback
 from abc import ABC
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
 from types import CodeType, FrameType
 from typing import Any
 
 from lbmc.errors import PluginError
-from lbmc.model.problem import underlying
 
 _VERDICT = "_lbmc_is_the_problems"
 
@@ -19,7 +19,6 @@ def is_the_problems(error: BaseException, problem: Any) -> bool:
         return True
     if _VERDICT in vars(error):
         return vars(error)[_VERDICT]
-    problem = underlying(problem)
     methods = list(_methods(problem))
     codes = {method.__code__ for method in methods if hasattr(method, "__code__")}
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
@@ -28,6 +27,17 @@ def is_the_problems(error: BaseException, problem: Any) -> bool:
     # A method that takes other arguments than lbmc passes fails before it has a frame.
     callee = str(error).partition("() ")[0] if isinstance(error, TypeError) else None
     return callee is not None and any(method.__qualname__ == callee for method in methods)
+
+
+@contextmanager
+def exit_as_an_error(problem: Any) -> Iterator[None]:
+    """`sys.exit` in a problem's code would end the run in silence, and lose what it had found."""
+    try:
+        yield
+    except SystemExit as error:
+        if not is_the_problems(error, problem):
+            raise
+        raise PluginError(f"the problem's code called sys.exit({error.code!r})") from error
 
 
 def judge_now(error: BaseException, problem: Any) -> None:
@@ -43,11 +53,11 @@ def _is_in_problem(frame: FrameType, problem: Any, methods: set[CodeType]) -> bo
         return True
     # What a method has returned can run later: a generator, or a sample's own `__getitem__`.
     runs_later = code.co_flags & inspect.CO_GENERATOR or code.co_name.startswith("__")
-    return bool(runs_later) and package in {_package(c.__module__) for c in _classes(problem)}
+    return bool(runs_later) and package in {_package(c.__module__) for c in users_classes(problem)}
 
 
 def _methods(problem: Any) -> Iterator[Any]:
-    for owner in (problem, *_classes(problem)):
+    for owner in (problem, *users_classes(problem)):
         for member in vars(owner).values():
             if isinstance(member, property):
                 member = member.fget
@@ -59,7 +69,7 @@ def _methods(problem: Any) -> Iterator[Any]:
                 yield member
 
 
-def _classes(problem: Any) -> list[type]:
+def users_classes(problem: Any) -> list[type]:
     classes = (cls for cls in type(problem).__mro__ if cls not in (object, ABC))
     return [cls for cls in classes if _package(cls.__module__) != "lbmc"]
 

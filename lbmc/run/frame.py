@@ -5,18 +5,26 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar, cast
+
+import numpy as np
 
 from lbmc.base import signals
+from lbmc.base.arrays import Decision
 from lbmc.base.budget import Budget, spending
+from lbmc.base.files import require_writable
 from lbmc.base.validation import require_count, require_positive
 from lbmc.errors import InputError, Interrupted, OutOfTime, PluginError, attach_result
-from lbmc.model.costs import checking_once
-from lbmc.model.observed import observations_of
-from lbmc.model.problem import TwoStageBinaryProblem, prepare, underlying
-from lbmc.run.blame import is_the_problems
+from lbmc.model.freshness import as_it_is_now
+from lbmc.model.problem import (
+    TwoStageBinaryProblem,
+    every_scenario,
+    has_compiled_first_stage,
+    prepare,
+)
+from lbmc.run.blame import exit_as_an_error, is_the_problems
 from lbmc.run.checkpoint import Checkpoint, Kind
 from lbmc.run.fingerprint import fingerprint
 from lbmc.run.migration import migrated
@@ -24,6 +32,7 @@ from lbmc.run.progress import Progress, ProgressCallback
 from lbmc.run.workers import Workers, open_workers
 
 T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 @dataclass
@@ -61,12 +70,21 @@ class Run:
     def keeping_the_best(self) -> Iterator[None]:
         """Leave the block quietly if time runs out or an error comes; `finish` tells."""
         try:
-            with suppress(OutOfTime):
+            with suppress(OutOfTime), exit_as_an_error(self.problem):
                 yield
         except Exception as error:
-            if isinstance(error, InputError) and error is not self._callback_failure:
+            is_refusal = isinstance(error, InputError) and error is not self._callback_failure
+            if is_refusal and not is_the_problems(error, self.problem):
                 raise
             self.failure = self.failure or error
+
+    def solution(self, x: Decision) -> dict[str, Any]:
+        """`to_solution(x)`; or, if that fails, a form that keeps the decision all the same."""
+        with self.keeping_the_best():
+            return self.problem.to_solution(x)
+        if has_compiled_first_stage(self.problem):
+            return TwoStageBinaryProblem.to_solution(self.problem, x)
+        return {"ones": np.flatnonzero(x).tolist()}
 
     def finish(self, result: T) -> T:
         """Return the result, or raise with it if the run did not end by itself."""
@@ -81,6 +99,10 @@ class Run:
         is_callbacks = failure is self._callback_failure
         if is_callbacks or not is_the_problems(failure, self.problem):
             attach_result(failure, result, "the progress callback" if is_callbacks else "lbmc")
+            raise failure
+        if isinstance(failure, InputError):
+            if result.decision is not None:
+                attach_result(failure, result, "the problem")
             raise failure
         if isinstance(failure, PluginError):
             raise PluginError(*failure.args, result=result).with_traceback(
@@ -104,6 +126,40 @@ class Run:
         return self.checkpoint.recall(key, step, Kind(write=write))
 
 
+def require_run_options(
+    seed: int,
+    workers: int | None,
+    time_limit: float | None,
+    checkpoint: str | os.PathLike[str] | None,
+) -> None:
+    require_count("seed", seed, 0)
+    require_count("workers", workers)
+    require_positive("time_limit", time_limit)
+    if checkpoint is not None:
+        require_writable(Path(checkpoint))
+
+
+@contextmanager
+def prepared(problem: TwoStageBinaryProblem, *, solves_exactly: bool = False) -> Iterator[None]:
+    """The block is more work for before the clock starts."""
+    with signals.listening(), _off_the_clock():
+        prepare(problem, solves_exactly=solves_exactly)
+        problem.variable_count  # noqa: B018 (compiles the first stage)
+        every_scenario(problem)  # a fault in them must not cost a finished run
+        yield
+
+
+@contextmanager
+def _off_the_clock() -> Iterator[None]:
+    try:
+        with spending(Budget()), signals.abandonable():
+            yield
+    except OutOfTime:
+        raise Interrupted from None
+    if signals.stop_requested():
+        raise Interrupted
+
+
 @contextmanager
 def open_run(
     problem: TwoStageBinaryProblem,
@@ -115,37 +171,34 @@ def open_run(
     executor: Executor | None,
     checkpoint: str | os.PathLike[str] | None,
     progress: ProgressCallback | None,
-    solves_exactly: bool = False,
-    warm_up: Callable[[], None] = lambda: None,
 ) -> Iterator[Run]:
-    """`settings`, with the seed, is what a checkpoint must have been made with.
-
-    `warm_up` is work for before the clock starts, once the problem is prepared.
-    """
-    require_problem(problem)
-    require_count("seed", seed, 0)
-    require_count("workers", workers)
-    require_positive("time_limit", time_limit)
+    """For a problem that is `prepared`. A checkpoint must have been made with these `settings`."""
     path = None if checkpoint is None else Path(checkpoint)
     with signals.listening():
-        try:
-            with spending(Budget()), signals.abandonable():
-                prepare(problem, solves_exactly=solves_exactly)
-                problem.variable_count  # noqa: B018 (compiles the first stage, off the clock)
-                observations_of(problem)  # a fault in them must not cost a finished run
-                warm_up()
-                instance = "" if path is None else fingerprint(underlying(problem))
-        except OutOfTime:
-            raise Interrupted from None
+        with _off_the_clock():
+            instance = "" if path is None else fingerprint(problem)
         journal = Checkpoint(
             path, instance, {**settings, "seed": int(seed)}, partial(migrated, problem)
         )
         budget = Budget(None if time_limit is None else time_limit - journal.earlier_seconds)
-        with checking_once(problem), open_workers(problem, workers, executor) as opened:
+        with open_workers(problem, workers, executor) as opened:
             try:
                 yield Run(problem, seed, budget, opened, journal, progress)
             finally:
                 journal.save()
+
+
+def public_call(function: F) -> F:
+    """For a function that users hand a problem: it sees the problem as it is now."""
+
+    @wraps(function)
+    def call(problem: TwoStageBinaryProblem, *args: Any, **kwargs: Any) -> Any:
+        __tracebackhide__ = True  # pytest then points at the caller's line
+        require_problem(problem)
+        with as_it_is_now(problem), exit_as_an_error(problem):
+            return function(problem, *args, **kwargs)
+
+    return cast(F, call)
 
 
 def require_problem(problem: Any) -> None:

@@ -12,7 +12,8 @@ from typing import Any
 
 from lbmc.base.budget import Budget
 from lbmc.errors import PluginError
-from lbmc.run.tasks import NoResult, Parcel, TaskFunction, receive, run_remotely
+from lbmc.run.parcel import Parcel
+from lbmc.run.tasks import NoResult, TaskFunction, receive, run_remotely
 
 ATTEMPTS = 3
 _GROWTH = "LOKY_MAX_MEMORY_LEAK_SIZE"

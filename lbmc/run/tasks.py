@@ -1,24 +1,19 @@
 """Sending a problem to another process, and running tasks on it there."""
 
-import hashlib
-import pickle
-import sys
 import threading
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
-from pathlib import Path
 from typing import Any, TypeAlias
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from lbmc.base import signals
 from lbmc.base.budget import Budget, require_time, spending, while_time_lasts
-from lbmc.model.costs import checking_once
-from lbmc.run import modules
-from lbmc.run.blame import judge_now
+from lbmc.model.freshness import unchanging
+from lbmc.run.blame import exit_as_an_error, judge_now
+from lbmc.run.parcel import Parcel
 
 TaskFunction: TypeAlias = Callable[[Any, Any], Any]
 
@@ -42,34 +37,12 @@ class Failure:
         return vars(self)
 
 
-@dataclass(frozen=True)
-class Parcel:
-    """A pickled problem, with what a fresh interpreter must import to unpickle it."""
-
-    digest: str
-    data: bytes
-    files: tuple[Path, ...]
-    search_path: tuple[str, ...]
-
-    @classmethod
-    def pack(cls, problem: Any) -> "Parcel":
-        data = cloudpickle.dumps(problem)
-        return cls(hashlib.sha256(data).hexdigest(), data, modules.loaded_files(), tuple(sys.path))
-
-    def unpack(self) -> Any:
-        sys.path.extend(entry for entry in self.search_path if entry not in sys.path)
-        for file in self.files:
-            if modules.module_name(file).encode() in self.data:
-                modules.import_file(file)
-        return pickle.loads(self.data)
-
-
 # One problem a thread, so that the threads of an executor share no solver state.
 _held = threading.local()
 
 
 def run_here(function: TaskFunction, problem: Any, task: Any) -> Any:
-    with while_time_lasts():
+    with while_time_lasts(), exit_as_an_error(problem):
         require_time()
         return function(problem, task)
     return NoResult.OUT_OF_TIME
@@ -97,7 +70,7 @@ def run_remotely(
                 receive(parcel)
             threadpool_limits(1)
         try:
-            with checking_once(_held.problem):
+            with unchanging(_held.problem):
                 return run_here(function, _held.problem, task)
         except Exception as error:
             judge_now(error, _held.problem)

@@ -23,10 +23,10 @@ from threadpoolctl import threadpool_limits
 from lbmc.base import doubts, signals
 from lbmc.base.budget import Budget, active_budget
 from lbmc.errors import InputError, InputWarning, OutOfTime, PluginError
-from lbmc.model.problem import underlying
+from lbmc.run.parcel import Parcel
 from lbmc.run.processes import ATTEMPTS, WorkerProcess
 from lbmc.run.ranks import Ranks
-from lbmc.run.tasks import NoResult, Parcel, TaskFunction, run_here, run_remotely
+from lbmc.run.tasks import NoResult, TaskFunction, run_here, run_remotely
 
 START_DELAY_SECONDS = 0.7
 """A process takes about a second to start, so a run that ends sooner than this starts none."""
@@ -263,18 +263,14 @@ def map_owned(problem: Any, function: TaskFunction, tasks: Sequence[Any]) -> lis
 
 def _workers_for(problem: Any) -> Workers:
     workers = _idle.get()
-    is_theirs = workers is not None and underlying(workers.problem) is problem
+    is_theirs = workers is not None and workers.problem is problem
     return workers if workers is not None and is_theirs else Serial(problem)
-
-
-def _on_underlying(function: TaskFunction, problem: Any, task: Any) -> Any:
-    return function(underlying(problem), task)
 
 
 def _all_results(
     workers: Workers, function: TaskFunction, tasks: Sequence[Any], *, owned: bool
 ) -> list[Any]:
-    results = dict(workers.run(partial(_on_underlying, function), tasks, owned=owned))
+    results = dict(workers.run(function, tasks, owned=owned))
     if len(results) < len(tasks):
         raise OutOfTime
     return [results[index] for index in range(len(tasks))]

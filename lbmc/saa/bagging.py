@@ -10,18 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from lbmc.base.arrays import Floats, Ints, Ones, Scenarios, decision_from, ones_of
-from lbmc.base.budget import while_time_lasts
+from lbmc.base.arrays import Floats, Ints, Ones, Scenarios, decision_from
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError
 from lbmc.model.costs import Costs
 from lbmc.model.observed import FEWEST_OBSERVATIONS, observations_of, pick
 from lbmc.model.problem import TwoStageBinaryProblem
-from lbmc.model.subproblem import Subproblem
-from lbmc.solvers.choice import SubproblemSolver
 
 RESAMPLES = 200
-_NODES_FOR_A_GOOD_DECISION = 100_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +32,11 @@ class Split:
     def resample_size(self) -> int:
         """Half of the judging part. The whole gives limits a little narrower, that fail more."""
         return len(self.judging) // 2
+
+    def for_choosing(self, costs: Costs) -> Costs:
+        """The problem as if the other observations did not exist."""
+        seen = pick(observations_of(costs.problem), np.array(self.choosing, dtype=np.int64))
+        return Costs(costs.problem, costs.objective, seen)
 
     def resample(self, problem: TwoStageBinaryProblem, number: int) -> Scenarios:
         return pick(observations_of(problem), np.array(self.judging)[self._draw(number)])
@@ -97,19 +98,6 @@ def _require_unseen(
             f"how many of the last had none (--held-out, at most {count}); or give no solution, "
             "and lbmc chooses one on half of the observations"
         )
-
-
-def choose_candidate(
-    problem: TwoStageBinaryProblem, split: Split, gap: float, *, proves: bool
-) -> Ones | None:
-    """The best decision for the choosing part, with no start that the others have shaped."""
-    scenarios = pick(observations_of(problem), np.array(split.choosing))
-    limit = None if proves else _NODES_FOR_A_GOOD_DECISION
-    with while_time_lasts():
-        sample = Subproblem(scenarios=scenarios, gap=gap, node_limit=limit)
-        decision = SubproblemSolver(problem).solve(sample).decision
-        return None if decision is None else ones_of(decision)
-    return None
 
 
 def require_feasible(problem: TwoStageBinaryProblem, split: Split, candidate: Ones) -> None:

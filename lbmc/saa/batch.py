@@ -2,23 +2,31 @@
 
 import math
 import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lbmc.base import doubts, signals
-from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, decision_from, ones_of
-from lbmc.base.budget import active_budget, share, spending, while_time_lasts
+from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, ones_of
+from lbmc.base.budget import Budget, active_budget, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError, PluginError
 from lbmc.model.costs import Costs
-from lbmc.model.problem import TwoStageBinaryProblem, View
-from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Outcome, Subproblem, relative_gap
+from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.subproblem import (
+    OPTIMALITY_TOLERANCE,
+    Outcome,
+    Subproblem,
+    proves_empty,
+    relative_gap,
+)
 from lbmc.saa.bagging import Split
 from lbmc.saa.options import Options
 from lbmc.saa.sampling import draw_batch
-from lbmc.solvers.choice import SubproblemSolver, bounds_as_it_goes
+from lbmc.saa.threshold import ScenarioModels, totals_at
+from lbmc.solvers.methods import Job, SubproblemSolver
 
 _NO_TIME_SECONDS = 0.1
 """A solver that stops with less than this left was stopped by the clock."""
@@ -33,8 +41,12 @@ class BatchTask:
 
     Unless it `solves`, the batch only values the candidate. With a `split` it is a resample.
     `exclusion_risk` is the chance with which it may find the true optimum unreliable.
+    `thresholds` are those at which the two decisions are valued for CVaR.
     """
 
+    job_for: Callable[[TwoStageBinaryProblem], Job]
+    bounds_as_it_goes: bool
+    thresholds: Mapping[Ones, float]
     options: Options
     backend: str
     seed: int
@@ -68,41 +80,38 @@ class BatchRecord:
 
 
 class OracleBatch:
-    """The oracle back end: the problem's `recourse`, and lbmc's exact solver."""
+    """The oracle back end: the problem's `recourse`, and the table's exact solver."""
 
-    def __init__(self, problem: TwoStageBinaryProblem, scenarios: Scenarios) -> None:
-        self._costs = Costs(problem)
-        self._scenarios = scenarios
+    def __init__(self, job: Job, scenarios: Scenarios) -> None:
+        self._job, self._scenarios = job, scenarios
         self._start: Decision | None = None
 
-    def evaluate(self, x: Decision) -> Floats:
+    def evaluate(self, x: Decision, threshold: float | None = None) -> Floats:
         """The total cost of `x` in each scenario."""
         self._start = x
-        return self._costs.first_stage(x) + self._costs.recourse(x, self._scenarios)
+        return totals_at(self._job.costs, x, self._scenarios, threshold)
 
     def solve(self, gap: float) -> Outcome:
         """Solve the batch, starting from the decision last evaluated."""
         batch = Subproblem(scenarios=self._scenarios, start=self._start, gap=gap)
-        return SubproblemSolver(self._costs.problem).solve(batch)
+        return SubproblemSolver(self._job).solve(batch)
 
 
 def solve_batch(problem: TwoStageBinaryProblem, task: BatchTask) -> BatchRecord:
     with doubts.collecting() as reasons:
         solve = _mmw_batch if task.options.estimator == "mmw" else _solve_batch
-        record = solve(problem, task, reasons)
+        record = solve(_job(problem, task), task, reasons)
     return replace(record, doubt=reasons[0]) if reasons else record
 
 
-def _solve_batch(
-    problem: TwoStageBinaryProblem, task: BatchTask, reasons: list[str]
-) -> BatchRecord:
+def _solve_batch(job: Job, task: BatchTask, reasons: list[str]) -> BatchRecord:
     # Enumeration proves nothing until it ends, so a share of the time would be wasted on it.
-    can_stop = task.backend == "mpisppy" or bounds_as_it_goes(problem)
     whole = active_budget()
-    window = share(task.share) if can_stop else whole
+    window = share(task.share) if task.bounds_as_it_goes else whole
     began = time.monotonic()
-    batch = _open_batch(problem, task, _scenarios(problem, task))
-    mean_value_cost, totals = _values(problem, task, batch, reasons)
+    scenarios = _scenarios(job.costs.problem, task)
+    batch = _open_batch(job, task, scenarios)
+    mean_value_cost, totals = _values(job.costs, task, batch, reasons)
     cost = float(totals.mean())
 
     # A batch without a bound cannot just be left out, as the easy ones are no fair sample.
@@ -115,6 +124,9 @@ def _solve_batch(
         if _has_bound(outcome) or not timed_out or whole.expired():
             break
         window = whole.at_most(max(time.monotonic() - began, 2 * _NO_TIME_SECONDS))
+    interrupted = not outcome.complete and signals.stop_requested()
+    if job.costs.objective.reliability is not None:
+        outcome = _within_the_allowance(job.costs, outcome, scenarios, cost)
     incumbent = cost
     if outcome.objective is not None and _is_below(outcome.objective, cost):
         incumbent = float(outcome.objective)
@@ -127,19 +139,20 @@ def _solve_batch(
         best=None if outcome.decision is None else ones_of(outcome.decision),
         optimal=bound is not None and bool(relative_gap(incumbent, bound) <= OPTIMALITY_TOLERANCE),
         timed_out=timed_out,
-        interrupted=not outcome.complete and signals.stop_requested(),
+        interrupted=interrupted,
     )
 
 
-def _mmw_batch(problem: TwoStageBinaryProblem, task: BatchTask, reasons: list[str]) -> BatchRecord:
+def _mmw_batch(job: Job, task: BatchTask, reasons: list[str]) -> BatchRecord:
     """It may take all the time left, since one batch stopped early would spoil the limit."""
     from lbmc.saa.mmw import estimate_batch
 
-    scenarios = _scenarios(problem, task)
+    costs, scenarios = job.costs, _scenarios(job.costs.problem, task)
     # The oracle goes first: it refuses an infeasible candidate before any long solve.
-    mean_value_cost, totals = _values(problem, task, OracleBatch(problem, scenarios), reasons)
-    x = decision_from(task.candidate, problem.variable_count)
-    found = estimate_batch(problem, scenarios, x, task.options.mip_solver)
+    mean_value_cost, totals = _values(costs, task, OracleBatch(job, scenarios), reasons)
+    models = ScenarioModels(costs)
+    x = models.point(costs.decision(task.candidate), task.thresholds.get(task.candidate))
+    found = estimate_batch(models, scenarios, x, task.options.mip_solver)
     totals = totals if found.totals is None else found.totals
     cost = float(totals.mean())
     bound = found.bound if found.gap is None else cost - found.gap
@@ -163,14 +176,16 @@ def _scenarios(problem: TwoStageBinaryProblem, task: BatchTask) -> Scenarios:
 
 
 def _values(
-    problem: TwoStageBinaryProblem, task: BatchTask, batch: Any, reasons: list[str]
+    costs: Costs, task: BatchTask, batch: Any, reasons: list[str]
 ) -> tuple[float | None, Floats]:
     """The mean cost of the mean scenario's solution, and the candidate's in each scenario."""
-    mean_value_cost = None
-    if task.mean_value_solution is not None:
-        rival = decision_from(task.mean_value_solution, problem.variable_count)
-        mean_value_cost = float(batch.evaluate(rival).mean())
-    totals = batch.evaluate(decision_from(task.candidate, problem.variable_count))
+
+    def totals_of(ones: Ones) -> Floats:
+        return batch.evaluate(costs.decision(ones), task.thresholds.get(ones))
+
+    rival = task.mean_value_solution
+    mean_value_cost = None if rival is None else float(totals_of(rival).mean())
+    totals = totals_of(task.candidate)
     if np.isinf(totals).any() and reasons:
         raise InputError(f"the candidate cannot be valued, as {reasons[0]}")
     if np.isinf(totals).any():
@@ -181,29 +196,51 @@ def _values(
     return mean_value_cost, totals
 
 
-def _open_batch(problem: TwoStageBinaryProblem, task: BatchTask, scenarios: Scenarios) -> Any:
-    if isinstance(problem, View):
-        return _open_risk_batch(problem, task, scenarios)
+def _job(problem: TwoStageBinaryProblem, task: BatchTask) -> Job:
+    """The true optimum fails more often than allowed in about half of all samples.
+
+    So a batch allows as many failures as the optimum stays within, but for a small risk that the
+    level then pays for.
+    """
+    job = task.job_for(problem)
+    if (objective := job.costs.objective).reliability is None:
+        return job
+    failures = failures_to_allow(objective.allowance, task.scenarios, task.exclusion_risk)
+    return job.by(objective.allowing(failures / task.scenarios))
+
+
+def failures_to_allow(allowance: float, scenarios: int, risk: float) -> int:
+    """A reliable decision has more with probability `risk` at most."""
+    from scipy.special import bdtrc
+
+    return int(np.argmax(bdtrc(np.arange(scenarios + 1), scenarios, allowance) <= risk))
+
+
+def _open_batch(job: Job, task: BatchTask, scenarios: Scenarios) -> Any:
     if task.backend == "oracle":
-        return OracleBatch(problem, scenarios)
+        return OracleBatch(job, scenarios)
     from lbmc.saa.bridge import ModelBatch
 
-    return ModelBatch(problem, scenarios, task.options.mip_solver)
+    return ModelBatch(job.costs, scenarios, task.options.mip_solver)
 
 
-def _open_risk_batch(view: Any, task: BatchTask, scenarios: Scenarios) -> Any:
-    from lbmc.saa.risk_batch import RiskBatch
-
-    def by_models(sample: Subproblem) -> Outcome:
-        return _open_batch(view.problem, task, sample.scenarios).solve(sample.gap)
-
-    count = task.options.batches * task.scenarios
-    return RiskBatch(
-        view,
-        scenarios,
-        threshold=lambda x: view.threshold(x, task.seed, count),
-        risk=task.exclusion_risk,
-        by_models=None if task.backend == "oracle" else by_models,
+def _within_the_allowance(
+    costs: Costs, outcome: Outcome, scenarios: Scenarios, cost: float
+) -> Outcome:
+    """The candidate may be unreliable on this batch, and then its `cost` is below the optimum."""
+    bound = math.inf if proves_empty(outcome) else outcome.bound
+    value = math.inf
+    if outcome.decision is not None:  # scenario models leave the reliability out
+        with (
+            spending(Budget(max(active_budget().remaining(), _NO_TIME_SECONDS))),
+            while_time_lasts(),
+        ):
+            value = costs.total(outcome.decision, scenarios)
+    return Outcome(
+        decision=outcome.decision if value < cost else None,
+        objective=value if value < cost else None,
+        bound=None if bound is None else min(bound, cost),
+        complete=outcome.complete and value < cost,
     )
 
 

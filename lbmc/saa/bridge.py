@@ -11,11 +11,13 @@ from pyomo.environ import Binary
 from lbmc.base.arrays import Decision, Floats, Scenarios, scenario_at
 from lbmc.base.budget import require_time
 from lbmc.errors import InputError, PluginError
-from lbmc.model.problem import first_stage_of, is_mixed
+from lbmc.model.costs import Costs
+from lbmc.model.problem import variables_of
 from lbmc.model.repeats import merge_repeats
 from lbmc.model.subproblem import Outcome
 from lbmc.saa.model_solver import solve_model
 from lbmc.saa.mpisppy_import import import_quietly
+from lbmc.saa.threshold import ScenarioModels
 
 _MPI = import_quietly("mpisppy.MPI")
 _sputils = import_quietly("mpisppy.utils.sputils")
@@ -64,8 +66,9 @@ class _Evaluator(_XhatEval):
 class ModelBatch:
     """A model for each distinct scenario. Evaluate first: the extensive form takes them over."""
 
-    def __init__(self, problem: Any, scenarios: Scenarios, solver: str | None) -> None:
-        self._problem, self._solver = problem, solver or "highs"
+    def __init__(self, costs: Costs, scenarios: Scenarios, solver: str | None) -> None:
+        self._variables, self._solver = variables_of(costs.problem), solver or "highs"
+        self._source = problem = ScenarioModels(costs)
         self._positions = np.arange(len(scenarios))
         with suppress(InputError):  # a black box's scenarios need not be fit for comparing
             rows = (scenario_at(scenarios, i) for i in range(len(scenarios)))
@@ -86,9 +89,9 @@ class ModelBatch:
         ]
         self._extensive_form: Any = None
 
-    def evaluate(self, x: Decision) -> Floats:
+    def evaluate(self, x: Decision, threshold: float | None = None) -> Floats:
         """The total cost of `x` in each scenario."""
-        totals = self._evaluator.evaluate({"ROOT": x})
+        totals = self._evaluator.evaluate({"ROOT": self._source.point(x, threshold)})
         for variable in self._free:
             variable.unfix()
         return totals[self._positions]
@@ -104,11 +107,8 @@ class ModelBatch:
         if solved.cost == math.inf:
             return Outcome(bound=bound, complete=solved.complete)
         values = [variable.value for variable in self._extensive_form.ref_vars.values()]
-        if is_mixed(self._problem):  # a variable that no row or cost uses gets no value
-            point = np.nan_to_num(np.array(values, dtype=float))
-            decision = first_stage_of(self._problem).decision_at(point)
-        else:
-            decision = np.rint(values).astype(np.int64)
+        # A variable that no row or cost uses gets no value.
+        decision = self._variables.from_solver(np.nan_to_num(np.array(values, dtype=float)))
         return Outcome(
             decision=decision, objective=solved.cost, bound=bound, complete=solved.complete
         )

@@ -1,43 +1,41 @@
 """`estimate_gap`: finds or takes a candidate, runs the batches, and reports."""
 
+import inspect
 import math
 import os
 import warnings
 from concurrent.futures import Executor
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import partial
 from typing import Any, Literal
 
 from lbmc.base import doubts
-from lbmc.base.arrays import Ones, decision_from, ones_of
+from lbmc.base.arrays import Ones, ones_of
 from lbmc.base.budget import share, spending, while_time_lasts
-from lbmc.base.validation import require_count
 from lbmc.errors import InputError, InputWarning
-from lbmc.model.capabilities import ExpectedRecourse, MeanScenario
+from lbmc.explanation import Explanation
+from lbmc.model.capabilities import MeanScenario
 from lbmc.model.costs import Costs
-from lbmc.model.objective import RiskOptions
-from lbmc.model.problem import TwoStageBinaryProblem, View, capability, underlying
-from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Subproblem, relative_gap
-from lbmc.report.solutions import decision_of
-from lbmc.run.frame import Run, open_run, require_problem
+from lbmc.model.objective import MEAN, RiskOptions
+from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.subproblem import Subproblem, is_closed
+from lbmc.run.frame import Run, open_run, public_call, require_run_options
 from lbmc.run.progress import ProgressCallback
 from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS, has_only_a_floor
-from lbmc.saa.backends import choose_backend, is_beyond_enumeration
-from lbmc.saa.bagging import Split, choose_candidate, require_feasible, split_observations
+from lbmc.saa.bagging import require_feasible
+from lbmc.saa.candidate import admit_candidate, figures_of
+from lbmc.saa.design import Design, design_of
 from lbmc.saa.options import BATCHES, SCENARIOS, Options
 from lbmc.saa.result import GapEstimate
-from lbmc.saa.rounds import Sampler, first_round
+from lbmc.saa.rounds import Sampler
 from lbmc.saa.target import pursue
 from lbmc.saa.work import Work, best_round, result_of
-from lbmc.search.findings import Findings
-from lbmc.search.rounds import Search, prepare_search
-from lbmc.search.settings import fitted, make_plan
-from lbmc.solvers.choice import SubproblemSolver
+from lbmc.solvers.methods import Job, SubproblemSolver
 
-_SHARE_FOR_THE_SEARCH = 0.2
 _SHARE_FOR_A_SIDE_STEP = 0.1
 
 
+@public_call
 def estimate_gap(
     problem: TwoStageBinaryProblem,
     solution: Any = None,
@@ -89,7 +87,6 @@ def estimate_gap(
     Raises `InputError` if the candidate is infeasible, in the first stage or in a scenario.
     `Interrupted` and `PluginError` carry the estimate so far as `result`.
     """
-    require_problem(problem)
     options = Options(
         batches=batches,
         scenarios=scenarios,
@@ -104,126 +101,84 @@ def estimate_gap(
         resamples=resamples,
         held_out=held_out,
     )
-    options.require_capabilities(problem)
-    if request := RiskOptions(cvar, cvar_weight, recourse_limit, reliability):
-        from lbmc.risk.viewing import view_of
-
-        request.require_effect()
-        problem = view = view_of(problem, request)
-        options = options.suited_to(view.tail, has_reliability=reliability is not None)
-    if mip_solver is not None:
-        from lbmc.saa.pyomo_solvers import require_solver
-
-        require_solver(mip_solver)
-    given = None if solution is None else ones_of(decision_of(underlying(problem), solution))
-    split = None
-    if estimator == "bagging":
-        require_count("seed", seed, 0)
-        split = split_observations(problem, solution, held_out, int(seed))
-    searches = given is None and split is None
+    require_run_options(seed, workers, time_limit, checkpoint)
+    risk = RiskOptions(cvar, cvar_weight, recourse_limit, reliability)
+    design = design_of(problem, solution, options, risk, int(seed))
+    options, given = design.options, design.candidate
     # A checkpoint from before there was a choice names no estimator, and must suit no other.
     command = "saa" if estimator == "corrected" else f"saa {estimator}"
     plain = {key: getattr(v, "item", lambda v=v: v)() for key, v in asdict(options).items()}
     with open_run(
         problem,
-        {"command": request.tied_to(command), **plain, "solution": given},
+        {"command": risk.tied_to(command), **plain, "solution": given},
         seed=seed,
         time_limit=time_limit,
         workers=workers,
         executor=executor,
         checkpoint=checkpoint,
         progress=progress,
-        solves_exactly=True,
-        warm_up=lambda: prepare_search(problem, make_plan(problem)) if searches else None,
     ) as run:
-        work = Work(candidate=given, split=split)
+        work = Work(given, design.split, options.solver_gap, design.explanation().names())
         with run.keeping_the_best(), spending(run.budget):
-            _estimate(run, options, time_limit, work)
+            _estimate(run, design, time_limit, work)
         return run.finish(result_of(run, options, work))
 
 
-def _estimate(run: Run, options: Options, time_limit: float | None, work: Work) -> None:
-    _, scenarios = first_round(options, work.split)
-    backend = choose_backend(run.problem, options, scenarios)  # refuses before long work
-    hopeless = backend == "oracle" and is_beyond_enumeration(run.problem)
-    if hopeless:
+@public_call
+def explain(problem: TwoStageBinaryProblem, **options: Any) -> Explanation:
+    """The strategy that `estimate_gap` would follow with these options."""
+    asked = inspect.signature(estimate_gap).bind(problem, **options)
+    asked.apply_defaults()
+    own = Options(**{field.name: asked.arguments[field.name] for field in fields(Options)})
+    solution, seed = asked.arguments["solution"], asked.arguments["seed"]
+    return design_of(problem, solution, own, RiskOptions.among(options), seed).explanation()
+
+
+def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) -> None:
+    job, options, backend = design.job, design.options, design.backend
+    if not backend.proves:
         warnings.warn(f"there will be no gap: {NEEDS_A_BOUND}", InputWarning, 1)
-    elif backend == "oracle" and has_only_a_floor(run.problem):
+    elif backend.name == "oracle" and has_only_a_floor(run.problem):
         warnings.warn(
             f"batches may never finish, so set a time limit: {NEEDS_CUTS}", InputWarning, 1
         )
-    searched = work.candidate is None
-    if isinstance(run.problem, View):
-        from lbmc.saa.risk_candidate import admit_candidate
-
-        if not admit_candidate(run, work, _SHARE_FOR_THE_SEARCH):
-            return
-    if work.candidate is None:
-        find = partial(_search, run)
-        if work.split is not None:
-            find = partial(_choose, run, options, work.split, proves=not hopeless)
-        found = run.remember("saa candidate", find)
-        if found is None:
-            return
-        work.candidate = tuple(found)
-        if run.failure is not None:
-            return
+    if not admit_candidate(run, job.costs, design.search, work) or work.candidate is None:
+        return
+    rival = None
     if work.split is not None:
         require_feasible(run.problem, work.split, work.candidate)
-        sampler = Sampler(run, options, time_limit, None, solves=not hopeless, split=work.split)
-        work.rounds.append(sampler.round(0, work.candidate, options.confidence))
-        return
-    exact_cost = run.remember("saa exact cost", partial(_exact_cost, run, work.candidate))
-    if exact_cost == math.inf:
-        raise InputError("the candidate is infeasible in some scenario, so it has no finite gap")
-    work.exact_costs[work.candidate] = exact_cost
-    rival = None
-    if options.vss and (mean := run.remember("saa mean", partial(_solve_mean, run, options))):
+    else:
+        exact = run.remember("saa exact cost", partial(_exact_cost, run, job.costs, work.candidate))
+        if exact == math.inf:
+            raise InputError(
+                "the candidate is infeasible in some scenario, so it has no finite gap"
+            )
+        work.exact_costs[work.candidate] = exact
+    if options.vss and (mean := run.remember("saa mean", partial(_solve_mean, run, job, options))):
         rival, work.mean_value_optimal = tuple(mean[0]), mean[1]
-    is_limited = work.risk is not None and work.risk["reliability"]["required"] is not None
-    sampler = Sampler(
-        run, options, time_limit, rival, solves=not hopeless, has_reliability=is_limited
-    )
+    sampler = Sampler(run, job, backend, options, time_limit, rival, work.split)
     if options.target_gap is None:
         work.rounds.append(sampler.round(0, work.candidate, options.confidence))
         return
-    work.target_status = pursue(sampler, work.candidate, work.rounds, may_switch=searched)
+    may_switch = design.search is not None
+    work.target_status = pursue(sampler, work.candidate, work.rounds, may_switch=may_switch)
     if (chosen := best_round(work.rounds).candidate) not in work.exact_costs:
-        work.exact_costs[chosen] = _exact_cost(run, chosen)
+        work.exact_costs[chosen] = _exact_cost(run, job.costs, chosen)
         if work.risk is not None:
-            from lbmc.saa.risk_candidate import figures_of
-
-            work.risk = figures_of(run, chosen)
+            work.risk = figures_of(run, job.costs, chosen)
 
 
-def _search(run: Run) -> Ones | None:
-    """The best decision of a default search, on random streams that no estimate uses."""
-    run.report("searching for a candidate")
-    findings = Findings(run, fitted(make_plan(run.problem), run.problem))
-    with run.keeping_the_best(), spending(share(_SHARE_FOR_THE_SEARCH)):
-        Search(findings.plan, findings).run()
-    best = findings.ranking.leader()
-    return None if best is None else best.ones
-
-
-def _choose(run: Run, options: Options, split: Split, *, proves: bool) -> Ones | None:
-    run.report(f"choosing a candidate on {len(split.choosing)} observations")
-    with spending(share(_SHARE_FOR_THE_SEARCH)):
-        return choose_candidate(run.problem, split, options.solver_gap, proves=proves)
-
-
-def _exact_cost(run: Run, ones: Ones) -> float | None:
-    if run.problem.offers(ExpectedRecourse):
+def _exact_cost(run: Run, costs: Costs, ones: Ones) -> float | None:
+    if costs.has_exact_values:
         run.report("evaluating the candidate")
         with spending(share(_SHARE_FOR_A_SIDE_STEP)), while_time_lasts():
-            x = decision_from(ones, run.problem.variable_count)
-            cost, reasons = doubts.with_doubts(Costs(run.problem).total, x, None)
+            cost, reasons = doubts.with_doubts(costs.total, costs.decision(ones), None)
             doubts.report(reasons)
             return None if reasons else cost
     return None
 
 
-def _solve_mean(run: Run, options: Options) -> tuple[Ones, bool] | None:
+def _solve_mean(run: Run, job: Job, options: Options) -> tuple[Ones, bool] | None:
     """The solution of the mean scenario, and whether it is optimal there."""
     run.report("solving the mean scenario")
     problem = capability(run.problem, MeanScenario)
@@ -231,9 +186,8 @@ def _solve_mean(run: Run, options: Options) -> tuple[Ones, bool] | None:
     # No start: the candidate would win every tie, and every solve that is cut short.
     mean = Subproblem(scenarios=problem.mean_scenario(), gap=options.solver_gap)
     with spending(share(_SHARE_FOR_A_SIDE_STEP)), while_time_lasts():
-        outcome = SubproblemSolver(run.problem).solve(mean)
+        outcome = SubproblemSolver(job.by(MEAN)).solve(mean)
         if outcome.decision is not None and outcome.objective is not None:
             bound = -math.inf if outcome.bound is None else outcome.bound
-            closed = relative_gap(outcome.objective, bound) <= OPTIMALITY_TOLERANCE
-            return ones_of(outcome.decision), bool(closed)
+            return ones_of(outcome.decision), is_closed(outcome.objective, bound)
     return None

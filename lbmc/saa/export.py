@@ -16,11 +16,12 @@ from lbmc.model.capabilities import ScenarioModel
 from lbmc.model.costs import Costs
 from lbmc.model.observed import observations_of
 from lbmc.model.problem import TwoStageBinaryProblem
-from lbmc.run.frame import require_problem
+from lbmc.run.frame import public_call
 
 _serial_numbers = itertools.count()
 
 
+@public_call
 def to_mpisppy(
     problem: TwoStageBinaryProblem,
     scenarios: Scenarios | Literal["listed"] | None = None,
@@ -37,7 +38,6 @@ def to_mpisppy(
         number. `"listed"` takes all that the problem lists, with their probabilities. A batch
         of your own is taken as equally likely.
     """
-    require_problem(problem)
     require_count("seed", seed, 0)
     if not problem.offers(ScenarioModel):
         raise InputError("mpi-sppy needs scenario_model(), which this problem does not offer")
@@ -75,7 +75,7 @@ class Model:
 
     def __init__(
         self,
-        problem: TwoStageBinaryProblem,
+        problem: Any,
         scenarios: Scenarios | None,
         probabilities: Sequence[float] | None = None,
         seed: int = 0,

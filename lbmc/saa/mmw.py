@@ -27,6 +27,7 @@ from lbmc.saa.bridge import ONE_RANK
 from lbmc.saa.export import Model
 from lbmc.saa.model_solver import solve_model
 from lbmc.saa.mpisppy_import import import_quietly
+from lbmc.saa.threshold import ScenarioModels
 from lbmc.solvers.checked.mip import Solved
 
 _ciutils = import_quietly("mpisppy.confidence_intervals.ciutils")
@@ -49,7 +50,7 @@ class Estimated:
 
 
 def estimate_batch(
-    problem: TwoStageBinaryProblem, scenarios: Scenarios, x: Decision, solver: str | None
+    problem: ScenarioModels, scenarios: Scenarios, x: Decision, solver: str | None
 ) -> Estimated:
     """The gap of `x` on one batch, from mpi-sppy's `gap_estimators`."""
     model, watched = Model(problem, scenarios), _WatchedSolver(solver)

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from lbmc.base.validation import require_choice, require_count
 from lbmc.errors import InputError, InputWarning
 from lbmc.model.capabilities import MeanScenario, ObservedScenarios, ScenarioModel, UniformSampler
+from lbmc.model.objective import THINNEST_TAIL, Objective
 from lbmc.model.problem import TwoStageBinaryProblem
 
 
@@ -101,17 +102,22 @@ class Options:
             return float(self.batch_gap)
         return _BATCH_SHARE_OF_TARGET * (self.target_gap or 0.0)
 
-    def suited_to(self, tail: float, *, has_reliability: bool) -> "Options":
-        """For a measure of risk, which rests on this share of the scenarios."""
-        if self.estimator != "corrected":
+    def suited_to(self, objective: Objective) -> "Options":
+        """Under risk, which rests on a tail of the scenarios."""
+        has_reliability, tail = (
+            objective.reliability is not None,
+            max(objective.tail, THINNEST_TAIL),
+        )
+        if has_reliability and self.estimator != "corrected":
             raise InputError(
-                f"{self.estimator} estimates a mean; for risk, use the default estimator"
+                f"{self.estimator} estimates the least of a mean, which CVaR is and a reliability "
+                "is not; use the default estimator"
             )
         if has_reliability and self.sampling != "independent":
             raise InputError("a bound under reliability counts on independent sampling")
         if has_reliability and self.vss:
             raise InputError("there is no vss under reliability, which the mean scenario ignores")
-        if self.scenarios is not SCENARIOS:
+        if self.scenarios is not SCENARIOS or objective.is_mean or self.estimator == "bagging":
             return self
         return replace(self, scenarios=max(int(SCENARIOS), round(_TAIL_SCENARIOS / tail)))
 

@@ -60,6 +60,7 @@ class GapEstimate:
     target_status: `certified`, `refuted` or `undecided`, for `target_gap`.
     rounds: with a target, the sample size, confidence level and limit of each round.
     risk: as in `Result`, for the candidate. All values are then those of the measure.
+    strategy: as in `Result`. `bound` is the method for the batches.
     stop_reason: `finished`, `time limit`, `interrupted` or `error`.
     """
 
@@ -89,6 +90,7 @@ class GapEstimate:
     observations: int | None = None
     held_out: int | None = None
     risk: Mapping[str, Mapping[str, Any]] | None = field(default=None, repr=False)
+    strategy: Mapping[str, str] | None = field(default=None, repr=False)
 
     @property
     def stopped_early(self) -> int:

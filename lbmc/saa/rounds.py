@@ -8,15 +8,20 @@ from typing import Any
 
 from lbmc.base import doubts
 from lbmc.base.arrays import Ones
+from lbmc.base.budget import Budget, share, spending
 from lbmc.run.checkpoint import Kind
 from lbmc.run.frame import Run
-from lbmc.saa.backends import choose_backend
+from lbmc.saa.backends import Backend, choose_backend
 from lbmc.saa.bagging import RESAMPLES, Split
 from lbmc.saa.batch import BatchRecord, BatchTask, solve_batch
 from lbmc.saa.options import Options
+from lbmc.saa.threshold import threshold_of
+from lbmc.solvers.methods import Job
 
 _LARGEST_SHARE = 0.9
 """Of the time left, while another batch waits: a worker may turn out to be missing."""
+
+_SHARE_FOR_THRESHOLDS = 0.1
 
 _SHARE_FOR_EXCLUSION = 0.2
 """Of a round's chance to err, the part for batches that shut out the true optimum."""
@@ -31,29 +36,33 @@ class Round:
 
     candidate: Ones
     scenarios: int
-    backend: str
+    backend: Backend
     level: float
     records: list[BatchRecord]
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """Runs the rounds of one estimate."""
+    """Runs the rounds of one estimate. `backend` is that of the first."""
 
     run: Run
+    job: Job
+    backend: Backend
     options: Options
     time_limit: float | None
     mean_value_solution: Ones | None
-    solves: bool
     split: Split | None = None
-    has_reliability: bool = False
+
+    @property
+    def has_reliability(self) -> bool:
+        return self.job.costs.objective.reliability is not None
 
     def round(self, number: int, candidate: Ones, level: float) -> Round:
         """Round `number` has `2**number` times the scenarios, and shares none with another."""
         run, (count, scenarios) = self.run, first_round(self.options, self.split)
         scenarios *= 2**number
         exclusion_risk = _SHARE_FOR_EXCLUSION * (1 - level) * self.has_reliability
-        backend = choose_backend(run.problem, self.options, scenarios)
+        backend = choose_backend(self.job, self.options, scenarios) if number else self.backend
         keys = [f"saa batch {number} {index}" for index in range(count)]
         records: dict[int, BatchRecord] = {}
 
@@ -63,10 +72,14 @@ class Sampler:
         def solve(pending: list[int]) -> Iterator[tuple[int, BatchRecord]]:
             report()
             sharing = len(pending) if self.split is None else min(len(pending), _FEWEST_RESAMPLES)
+            thresholds = self._thresholds(candidate, count * scenarios) if pending else {}
             tasks = [
                 BatchTask(
+                    job_for=self.job.for_a_worker(),
+                    bounds_as_it_goes=backend.bounds_as_it_goes,
+                    thresholds=thresholds,
                     options=self.options,
-                    backend=backend,
+                    backend=backend.name,
                     seed=run.seed,
                     round=number,
                     number=index,
@@ -74,7 +87,7 @@ class Sampler:
                     candidate=candidate,
                     mean_value_solution=self.mean_value_solution,
                     share=time_share(max(sharing - place, 1), run.workers.count),
-                    solves=self.solves,
+                    solves=backend.proves,
                     split=self.split,
                     exclusion_risk=exclusion_risk / count,
                 )
@@ -100,6 +113,17 @@ class Sampler:
             level=level + exclusion_risk,
             records=counted,
         )
+
+    def _thresholds(self, candidate: Ones, count: int) -> dict[Ones, float]:
+        """Under bagging, from the observations that do not judge."""
+        costs = self.job.costs if self.split is None else self.split.for_choosing(self.job.costs)
+        decisions = {candidate, self.mean_value_solution} if costs.objective.weight else set()
+        with spending(Budget() if costs.listed else share(_SHARE_FOR_THRESHOLDS)):
+            return {
+                ones: threshold_of(costs, costs.decision(ones), self.run.seed, count)
+                for ones in decisions
+                if ones is not None
+            }
 
     def _write(self, record: BatchRecord) -> dict[str, Any] | None:
         entry = {"record": asdict(record), "time_limit": self.time_limit}

@@ -6,7 +6,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from lbmc.report import risk
-from lbmc.report.text import WIDTH, number, only_the_observations, solution_rows, table
+from lbmc.report.text import (
+    WIDTH,
+    number,
+    only_the_observations,
+    solution_rows,
+    strategy_row,
+    table,
+)
 from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS
 
 _FLAT = 0.1
@@ -148,6 +155,8 @@ def _rows(estimate: Any) -> Iterator[tuple[str, str]]:
     if estimate.vss is not None:
         yield "VSS", _stochastic_value(estimate)
     yield from solution_rows(estimate.solution or {})
+    if estimate.strategy is not None:
+        yield strategy_row(estimate.strategy)
     yield "Time", f"{estimate.seconds:.1f} s ({estimate.stop_reason})"
 
 

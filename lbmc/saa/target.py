@@ -5,18 +5,19 @@ rounds hold together, and the stated confidence survives any rule for stopping o
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from lbmc.base.arrays import Floats, Ones, decision_from
+from lbmc.base.arrays import Floats, Ones
 from lbmc.base.seeds import stream
 from lbmc.base.statistics import mean_interval
-from lbmc.model.capabilities import ExpectedRecourse
-from lbmc.model.costs import Costs
-from lbmc.model.problem import TwoStageBinaryProblem, View
+from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.saa.intervals import gap_of
 from lbmc.saa.rounds import Round, Sampler
+from lbmc.saa.threshold import totals_at
+from lbmc.solvers.methods import Job
 
 MOST_ROUNDS = 10
 _CONTEST_BATCHES = 4
@@ -64,7 +65,10 @@ def _contest(sampler: Sampler, done: Round, number: int) -> tuple[Ones, float]:
     run.report("comparing the solutions of the batches")
     found = [record.best for record in done.records if record.best is not None]
     entrants = list(dict.fromkeys([done.candidate, *found]))
-    tasks = [(ones, run.seed, number, _CONTEST_BATCHES * done.scenarios) for ones in entrants]
+    job_for = sampler.job.for_a_worker()
+    tasks = [
+        (job_for, ones, run.seed, number, _CONTEST_BATCHES * done.scenarios) for ones in entrants
+    ]
     totals = dict(run.workers.run(_totals, tasks))
     if len(totals) < len(tasks):
         return done.candidate, 0.0
@@ -76,14 +80,13 @@ def _contest(sampler: Sampler, done: Round, number: int) -> tuple[Ones, float]:
     return entrants[best], float(gain - doubt)
 
 
-def _totals(problem: TwoStageBinaryProblem, task: tuple[Ones, int, int, int]) -> Floats:
+def _totals(
+    problem: TwoStageBinaryProblem, task: tuple[Callable[..., Job], Ones, int, int, int]
+) -> Floats:
     """A decision's exact cost, or its cost in scenarios that all entrants share."""
-    ones, seed, number, count = task
-    costs, x = Costs(problem), decision_from(ones, problem.variable_count)
-    if problem.offers(ExpectedRecourse):
-        return np.array([costs.total(x, None)])
+    job_for, ones, seed, number, count = task
+    costs = job_for(problem).costs
+    if costs.has_exact_values:
+        return np.array([costs.total(costs.decision(ones), None)])
     scenarios = costs.sample(stream(seed, "saa contest", number), count)
-    recourse = costs.recourse(x, scenarios)
-    return costs.first_stage(x) + (
-        problem.terms(recourse) if isinstance(problem, View) else recourse
-    )
+    return totals_at(costs, costs.decision(ones), scenarios, None)

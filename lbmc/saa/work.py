@@ -8,7 +8,7 @@ from lbmc.base.arrays import Ones, decision_from
 from lbmc.base.statistics import mean_interval
 from lbmc.model.costs import Costs
 from lbmc.model.observed import distribution_fields
-from lbmc.model.problem import TwoStageBinaryProblem, as_reported
+from lbmc.model.problem import TwoStageBinaryProblem, variables_of
 from lbmc.run.frame import Run
 from lbmc.saa.bagging import Split
 from lbmc.saa.intervals import Gap, Rule, gap_against, gap_of, interval, variance_reduction
@@ -24,6 +24,8 @@ class Work:
 
     candidate: Ones | None
     split: Split | None
+    batch_gap: float
+    strategy: dict[str, str]
     exact_costs: dict[Ones, float | None] = field(default_factory=dict)
     mean_value_optimal: bool = False
     rounds: list[Round] = field(default_factory=list)
@@ -46,7 +48,7 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
     candidate = work.candidate
     if work.rounds:
         done = best_round(work.rounds)
-        candidate = done.candidate
+        candidate, work.strategy["bound"] = done.candidate, done.backend.part().name
         rule = mean_interval if work.split is None else work.split.mean_interval
         fields = _round_fields(done, sign, rule)
         if options.estimator == "mmw":
@@ -57,7 +59,7 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
             fields["vss"] = _stochastic_value(done, optimal=work.mean_value_optimal)
     if candidate is not None:
         x = decision_from(candidate, problem.variable_count)
-        fields |= {"decision": as_reported(problem, x), "solution": problem.to_solution(x)}
+        fields |= {"decision": variables_of(problem).reported(x), "solution": run.solution(x)}
         if (exact_cost := work.exact_costs.get(candidate)) is not None:
             fields["exact_objective"] = sign * exact_cost + 0.0
     if options.target_gap is not None:
@@ -76,6 +78,7 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
         batches_planned=planned,
         sampling=options.sampling,
         risk=work.risk,
+        strategy=work.strategy,
         stop_reason=run.stop_reason(timed_out=cut_short or run.budget.expired()),
         seed=int(run.seed),
         seconds=run.seconds(),
@@ -98,7 +101,7 @@ def _round_fields(done: Round, sign: float, rule: Rule) -> dict[str, Any]:
     value = interval([record.cost for record in done.records], done.level, sign, rule)
     bound = interval([record.bound for record in done.records], done.level, sign, rule)
     return {
-        "backend": done.backend,
+        "backend": done.backend.name,
         "scenarios": int(done.scenarios),
         "lower": bound if sign > 0 else value,
         "upper": value if sign > 0 else bound,

@@ -7,8 +7,9 @@ the descent branches at every solution, better or not: a sample's verdict on tha
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from lbmc.base.arrays import Ones, Scenarios, decision_from, ones_of
+from lbmc.base.arrays import Decision, Ones, Scenarios, ones_of
 from lbmc.model.costs import Costs
+from lbmc.model.objective import Merit
 from lbmc.model.subproblem import Neighbourhood
 from lbmc.search.records import Candidate
 
@@ -44,7 +45,9 @@ def descend(start: Ones, levels: Iterable[Level], solve: Solve) -> Iterator[Cand
 
 def judged(costs: Costs, ones: Ones, samples: Sequence[Scenarios | None]) -> Candidate:
     """The best of a decision and its twins by U, the mean over all of a descent's samples."""
-    return min(
-        Candidate(sum(costs.total(x, sample) for sample in samples) / len(samples), ones_of(x))
-        for x in costs.with_twins(decision_from(ones, costs.problem.variable_count))
-    )
+
+    def mean_merit(x: Decision) -> Merit:
+        merits = [costs.merit(x, sample) for sample in samples]
+        return Merit(*(sum(part) / len(samples) for part in zip(*merits, strict=True)))
+
+    return min(Candidate(mean_merit(x), ones_of(x)) for x in costs.with_twins(costs.decision(ones)))

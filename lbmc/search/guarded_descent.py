@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from lbmc.base.arrays import Floats, Ones, Scenarios
+from lbmc.model.objective import Merit
 from lbmc.model.subproblem import Neighbourhood
 from lbmc.search.records import Candidate
 
@@ -83,25 +84,25 @@ class Schedule:
         return self._failures < self.patience
 
 
-class Means(Protocol):
-    """What a descent works with."""
+class Levels(Protocol):
+    """What a descent does at each level."""
 
     def sample(self, count: int) -> Scenarios | None: ...
     def solve(self, within: Neighbourhood, sample: Scenarios | None) -> Ones: ...
     def verdict(self, challenger: Ones, reference: Ones, sample: Scenarios | None) -> Verdict: ...
 
 
-def descend_while_gaining(start: Ones, schedule: Schedule, means: Means) -> Iterator[Candidate]:
+def descend_while_gaining(start: Ones, schedule: Schedule, levels: Levels) -> Iterator[Candidate]:
     """The reference after each level, with its cost on a sample that did not help to find it."""
-    reference, sample = start, means.sample(schedule.scenarios)
+    reference, sample = start, levels.sample(schedule.scenarios)
     while True:
-        challenger = means.solve(Neighbourhood(reference, schedule.kappa), sample)
-        schedule.size_next_sample(means.verdict(challenger, reference, sample))
-        sample = means.sample(schedule.scenarios)
-        fresh = means.verdict(challenger, reference, sample)
+        challenger = levels.solve(Neighbourhood(reference, schedule.kappa), sample)
+        schedule.size_next_sample(levels.verdict(challenger, reference, sample))
+        sample = levels.sample(schedule.scenarios)
+        fresh = levels.verdict(challenger, reference, sample)
         if fresh.gain > 0:
             reference = challenger
-        yield Candidate(fresh.cost, reference)
+        yield Candidate(Merit.of(fresh.cost), reference)
         if not schedule.goes_on_after(fresh):
             return
 

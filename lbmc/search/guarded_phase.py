@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from lbmc.base.arrays import Ones, Scenarios, ones_of
 from lbmc.base.budget import active_budget, require_time, spending
 from lbmc.base.seeds import stream
-from lbmc.model.capabilities import ImprovementHeuristic
-from lbmc.model.costs import Costs
-from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.objective import Merit
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.model.valuation import count_that_fits
 from lbmc.search.descent import judged
@@ -18,6 +16,7 @@ from lbmc.search.records import Candidate, Descent, PhaseRecord, Step
 from lbmc.search.starts import rough_start
 from lbmc.search.task import PhaseTask
 from lbmc.solvers.local_search.solver import LocalSearch, standing
+from lbmc.solvers.methods import Job
 
 _SCENARIOS_A_NODE_LIMIT = 2048
 _LEAST_WORK = 0.4
@@ -32,12 +31,10 @@ _LEAPS = (0.25, 0.5, 1.0)
 
 
 class GuardedPhase:
-    def __init__(
-        self, problem: TwoStageBinaryProblem, task: PhaseTask, record: PhaseRecord
-    ) -> None:
+    def __init__(self, job: Job, task: PhaseTask, record: PhaseRecord) -> None:
         self._task, self._plan, self._record = task, task.plan, record
-        self._costs, self._distance = Costs(problem), problem.distance()
-        self._improver = capability(problem, ImprovementHeuristic) if task.plan.improve else None
+        self._job, self._costs, self._distance = job, job.costs, job.costs.distance
+        self._improvers = [improver(job) for improver in task.improvers]
         self._rng = stream(task.seed, "search phase", task.index)
         self._search = LocalSearch(self._costs, self._rng)
         self._barred: tuple[Neighbourhood, ...] = ()
@@ -60,7 +57,7 @@ class GuardedPhase:
         """
         task = self._task
         origin = task.best
-        if origin is None and (origin := rough_start(self._costs, self._rng)) is None:
+        if origin is None and (origin := rough_start(self._job, task.start, self._rng)) is None:
             return None
         self._record.start, x = origin, self._costs.decision(origin)
         farthest = max(2 * min(len(origin), len(x) - len(origin)), 2 * task.kappa)
@@ -97,7 +94,7 @@ class GuardedPhase:
                 self._challenger = None
                 trace.winner, trace.scenarios = reference.cost, schedule.scenarios
                 self._record.note(reference, self._task.seconds())
-            if self._improver is not None:
+            if self._improvers:
                 sample = self.sample(schedule.scenarios)
                 improved = judged(self._costs, self._improved(reference.ones), [sample])
                 self._challenger, trace.improved = improved, improved.cost
@@ -107,12 +104,12 @@ class GuardedPhase:
 
     def _keep(self, references: dict[Ones, float]) -> None:
         """The last reference, and a challenger that there was no time to confirm."""
-        kept = [Candidate(cost, ones) for ones, cost in references.items()]
+        kept = [Candidate(Merit.of(cost), ones) for ones, cost in references.items()]
         # Where scenarios can be infeasible, the last may yet fail, and an earlier one must do.
         kept = kept if math.inf in references.values() else kept[-1:]
         kept += [] if self._challenger is None else [self._challenger]
         for candidate in kept:
-            if not self._plan.is_sampled and candidate.cost < math.inf:
+            if not self._plan.is_sampled and candidate.merit.is_feasible:
                 candidate = judged(self._costs, candidate.ones, [None])
             self._record.candidates.append(candidate)
 
@@ -137,11 +134,13 @@ class GuardedPhase:
         return schedule
 
     def _improved(self, ones: Ones) -> Ones:
-        if self._improver is None:
+        if not self._improvers:
             return ones
         sample = self.sample(self._task.scenarios) if self._plan.is_sampled else None
-        x = self._improver.improve(self._costs.decision(ones), sample, self._rng, active_budget())
-        return self._costs.checked(x, "the result of improve()")
+        x = self._costs.decision(ones)
+        for improver in self._improvers:
+            x = improver.improve(x, sample, self._rng)
+        return ones_of(x)
 
     def sample(self, count: int) -> Scenarios | None:
         require_time()
@@ -153,7 +152,7 @@ class GuardedPhase:
             work = int(work * (_LEAST_WORK + len(sample) / _SCENARIOS_A_NODE_LIMIT))
         if self._trace.start is None:
             self._trace.start = float(self._search.totals(start, sample).mean())
-            self._challenger = Candidate(self._trace.start, within.centre)
+            self._challenger = Candidate(Merit.of(self._trace.start), within.centre)
         is_rough = sample is not None and len(sample) == self._task.scenarios
         barred = self._bars(within.centre) if is_rough else ()
         subproblem = Subproblem(
@@ -165,7 +164,7 @@ class GuardedPhase:
         ones = self._costs.checked(outcome.decision, "a subproblem's solution")
         moved = self._distance.between(within.centre, ones)
         self._trace.steps.append(Step(len(self._trace.steps), outcome.objective, moved, False))
-        self._challenger = Candidate(outcome.objective, ones)
+        self._challenger = Candidate(Merit.of(outcome.objective), ones)
         return ones
 
     def verdict(self, challenger: Ones, reference: Ones, sample: Scenarios | None) -> Verdict:

@@ -1,35 +1,30 @@
 """A meta phase of the paper's descents: it gives their loops a solver, a clock and a trace."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from lbmc.base import incumbents
 from lbmc.base.arrays import Decision, Ones, Scenarios, ones_of
 from lbmc.base.budget import active_budget, out_of_time, spending
 from lbmc.base.seeds import stream
-from lbmc.model.capabilities import ImprovementHeuristic
-from lbmc.model.costs import Costs
-from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.objective import Merit
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.search.descent import Level, descend, judged
 from lbmc.search.multi_descent import meta_phase
 from lbmc.search.records import Candidate, Descent, PhaseRecord, Step, solution_of
-from lbmc.search.starts import find_start
+from lbmc.search.starts import GOOD
 from lbmc.search.task import PhaseTask
-from lbmc.solvers.choice import SubproblemSolver
+from lbmc.solvers.methods import Job, SubproblemSolver
 
 
 class PaperPhase:
-    def __init__(
-        self, problem: TwoStageBinaryProblem, task: PhaseTask, record: PhaseRecord
-    ) -> None:
-        self.record = record
-        self._costs, self._distance = Costs(problem), problem.distance()
-        self._improver = capability(problem, ImprovementHeuristic) if task.plan.improve else None
-        self._task, self._plan = task, task.plan
+    def __init__(self, job: Job, task: PhaseTask, record: PhaseRecord) -> None:
+        self.record, self._task, self._plan = record, task, task.plan
+        self._job, self._costs, self._distance = job, job.costs, job.costs.distance
+        self._improvers = [improver(job) for improver in task.improvers]
         self._rng = stream(task.seed, "search phase", task.index)
-        self._solver = SubproblemSolver(problem, task.plan.solver, searches=self._rng)
+        self._solver = SubproblemSolver(replace(job, rng=self._rng))
         self._first_seen: dict[Ones, float] = {}
 
     def run(self) -> None:
@@ -39,7 +34,7 @@ class PaperPhase:
     def _see(self, x: Decision, cost: float | None) -> None:
         self._first_seen.setdefault(ones := ones_of(x), self._task.seconds())
         if cost is not None and not self._plan.is_sampled:
-            self._note(Candidate(cost, ones))
+            self._note(Candidate(Merit.of(cost), ones))
 
     def _note(self, found: Candidate) -> None:
         self.record.note(found, self._first_seen.get(found.ones, self._task.seconds()))
@@ -47,11 +42,9 @@ class PaperPhase:
     def _run(self) -> None:
         task, start = self._task, self._task.best if self._task.revisits else None
         if start is None:
-            first, perturbed = task.index == 0, task.perturbed
+            region = replace(GOOD, outside=task.explored)
             with incumbents.without_costs():  # it may come from other scenarios
-                start = find_start(
-                    self._costs, self._plan, task.explored, self._rng, first, perturbed
-                )
+                start = task.start(self._job).find(region, self._rng, perturbed=task.perturbed)
         self.record.start = start
         if start is None:
             self.record.exhausted = not out_of_time()
@@ -76,16 +69,16 @@ class PaperPhase:
                 found = [judged(self._costs, solution.ones, samples) for solution in found]
         finally:
             # If the descent is cut short, its solutions keep the costs of their own levels.
-            candidates += [c for c in found if c.cost == math.inf or c is min(found)]
+            candidates += [c for c in found if not c.merit.is_feasible or c is min(found)]
         winner = min(found, default=None)
         if winner is not None:
             trace.winner = winner.cost
             self._note(winner)
-        if self._improver is not None and not out_of_time():
-            x = self._costs.decision(min(begun, winner or begun).ones)
-            x = self._improver.improve(x, self._sample(), self._rng, active_budget())
-            improved = self._costs.checked(x, "the result of improve()")
-            candidates.append(winner := judged(self._costs, improved, samples))
+        if self._improvers and not out_of_time():
+            x, sample = self._costs.decision(min(begun, winner or begun).ones), self._sample()
+            for improver in self._improvers:
+                x = improver.improve(x, sample, self._rng)
+            candidates.append(winner := judged(self._costs, ones_of(x), samples))
             trace.improved = winner.cost
             self._note(winner)
         return None if winner is None or out_of_time() else winner.ones
@@ -115,7 +108,8 @@ class PaperPhase:
         with spending(active_budget().at_most(self._plan.subproblem_time_limit)):
             outcome = self._solver.solve(subproblem)
         self.record.explored.append(within)
-        found = solution_of(self._costs, outcome, "a subproblem's solution")
+        self.record.solvers = [*self._solver.used]
+        found = solution_of(self._costs, outcome, level.sample, "a subproblem's solution")
         moved = None if found is None else self._distance.between(within.centre, found.ones)
         trace.steps.append(Step(level.number, outcome.objective, moved, outcome.complete))
         if found is not None and not self._plan.is_sampled:

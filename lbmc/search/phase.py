@@ -3,22 +3,18 @@
 from lbmc.base import signals
 from lbmc.base.budget import while_time_lasts
 from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.run.blame import exit_as_an_error
 from lbmc.run.tasks import Failure
-from lbmc.search.paper_phase import PaperPhase
 from lbmc.search.records import PhaseRecord
+from lbmc.search.schemes import Scheme
 from lbmc.search.task import PhaseTask
 
 
-def run_phase(problem: TwoStageBinaryProblem, task: PhaseTask) -> PhaseRecord:
+def run_phase(scheme: Scheme, problem: TwoStageBinaryProblem, task: PhaseTask) -> PhaseRecord:
     record = PhaseRecord()
     try:
-        with while_time_lasts():
-            if task.plan.is_guarded:
-                from lbmc.search.guarded_phase import GuardedPhase
-
-                GuardedPhase(problem, task, record).run()
-            else:
-                PaperPhase(problem, task, record).run()
+        with while_time_lasts(), exit_as_an_error(problem):
+            scheme.run_phase(task.job_for(problem), task, record)
     except Exception as error:
         record.failure = Failure(error)
     record.interrupted = signals.stop_requested()

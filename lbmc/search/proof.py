@@ -3,101 +3,113 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 
 from lbmc.base import incumbents, signals
-from lbmc.base.arrays import decision_from
-from lbmc.base.budget import share, spending
+from lbmc.base.arrays import Scenarios, ones_of
+from lbmc.base.budget import share, spending, while_time_lasts
 from lbmc.base.seeds import stream
 from lbmc.errors import InputWarning
-from lbmc.model.capabilities import ExactSolver, ExpectedRecourse, OptimalityCuts, QuickProof
-from lbmc.model.costs import Costs
-from lbmc.model.problem import TwoStageBinaryProblem, capability, is_mixed
-from lbmc.model.subproblem import Subproblem, relative_gap
+from lbmc.model.capabilities import ExactSolver, OptimalityCuts
+from lbmc.model.problem import variables_of
+from lbmc.model.subproblem import Outcome, Subproblem, proves_empty, relative_gap
 from lbmc.search.findings import Findings
 from lbmc.search.records import solution_of
 from lbmc.search.rounds import Search
 from lbmc.search.settings import Plan
 from lbmc.search.single import solve_once
-from lbmc.solvers.choice import SubproblemSolver, bounds_as_it_goes
+from lbmc.solvers.methods import SubproblemSolver
 
 _SHARE_FOR_THE_START = 0.2
 _SHARE_FOR_A_QUICK_PROOF = 0.7
-_PATIENCE = 4
 
 
 def prove(findings: Findings, gap: float) -> None:
-    run, plan = findings.run, findings.plan
-    problem, costs, ranking = run.problem, Costs(run.problem), findings.ranking
-    solver = SubproblemSolver(problem, plan.solver, plan.cut_radius or 0)
-    # The choice of solver is about the proof; the start may as well come quickly.
-    brief = _brief(replace(plan, solver="auto"), problem.variable_count)
-    search = Search(replace(brief, meta_phases=1) if _is_quick(findings) else brief, findings)
+    run, costs, ranking = findings.run, findings.costs, findings.ranking
+    search = Search(findings, _brief(findings))
     with spending(share(_SHARE_FOR_THE_START)):
-        if _is_one_subproblem(plan, problem):
+        if _is_one_subproblem(findings):
             search.recall()
         else:
             search.run()
+    with spending(share(_SHARE_FOR_THE_START)), while_time_lasts():
+        findings.take_in_the_incumbent()
+        ranking.rank_waiting()
 
     sample = None
-    if not problem.offers(ExpectedRecourse) or ("recourse" in plan.given and plan.is_sampled):
-        sample = costs.sample(stream(run.seed, "search proof"), plan.scenarios)
-    best = ranking.leader()
-    start = None if best is None else decision_from(best.ones, problem.variable_count)
+    if findings.strategy.proves_on_a_sample:
+        sample = costs.sample(stream(run.seed, "search proof"), findings.plan.scenarios)
+    start = None if (leader := ranking.leader()) is None else costs.decision(leader)
     findings.report("proving")
-    with incumbents.watched(lambda x, cost: findings.see(x, cost if sample is None else None)):
-        outcome = solve_once(run, solver, Subproblem(scenarios=sample, start=start, gap=gap))
-
-    bound = outcome.bound if outcome.bound is not None and math.isfinite(outcome.bound) else None
-    if sample is None:
-        findings.bound = bound
-    if (found := solution_of(costs, outcome, "the exact solution")) is None:
-        findings.infeasible = outcome.complete
-    elif sample is None:
-        ranking.add_ranked(found)
-    else:
-        ranking.add([found])
-        findings.sample_gap = None if bound is None else relative_gap(found.cost, bound)
-    if not (outcome.complete or bounds_as_it_goes(problem) or signals.stop_requested()):
+    outcome = _solve(findings, Subproblem(scenarios=sample, start=start, gap=gap))
+    _take_in(findings, outcome, sample)
+    is_hopeless = not findings.strategy.bound.method.bounds_as_it_goes
+    if is_hopeless and not (outcome.complete or signals.stop_requested()):
         message = "no proof: without recourse_bound(), every decision would have to be evaluated"
         warnings.warn(message, InputWarning, 1)
 
 
-def _is_one_subproblem(plan: Plan, problem: TwoStageBinaryProblem) -> bool:
-    """Whether the search would hand the problem's own solver just what the proof is about to."""
-    is_whole = plan.kappa >= problem.variable_count and not plan.is_sampled
-    has_cuts = problem.offers(OptimalityCuts) or is_mixed(problem)
-    return is_whole and not plan.given and has_cuts and problem.offers(ExactSolver)
-
-
 def prove_if_quick(findings: Findings) -> bool:
     """In place of a search, the proof of a small instance. Says whether it was completed."""
-    run = findings.run
-    has_only_searched = run.checkpoint.keys_from("phase ") and not run.checkpoint.keys_from(
-        "subproblem "
-    )
-    if not _is_quick(findings) or has_only_searched:
+    stored = findings.run.checkpoint.keys_from
+    has_only_searched = stored("phase ") and not stored("subproblem ")
+    if not findings.strategy.proves_in_place_of_searching or has_only_searched:
         return False
     with spending(share(_SHARE_FOR_A_QUICK_PROOF)):
-        outcome = solve_once(run, SubproblemSolver(run.problem), Subproblem(scenarios=None))
-    found = solution_of(Costs(run.problem), outcome, "the exact solution")
-    if found is None or not outcome.complete:
+        outcome = _solve(findings, Subproblem(scenarios=None))
+    if outcome.decision is None or not outcome.complete:
+        if outcome.decision is not None:
+            findings.note_incumbent(ones_of(outcome.decision), outcome.objective or 0.0)
+        findings.prover = None
         return False
-    findings.bound = outcome.bound
-    findings.ranking.add_ranked(found)
-    Search(replace(findings.plan, meta_phases=1), findings).run()  # reports compare with its start
+    _take_in(findings, outcome, None)
+    Search(findings, replace(findings.plan, meta_phases=1)).run()  # reports compare with its start
     return True
 
 
-def _is_quick(findings: Findings) -> bool:
-    """Whoever chooses a setting of the search wants to see what the search does."""
-    plan, own = findings.plan, capability(findings.run.problem, QuickProof)
-    return own is not None and not (plan.given or plan.is_sampled) and own.proves_quickly()
+def _solve(findings: Findings, whole: Subproblem) -> Outcome:
+    solver = SubproblemSolver(findings.strategy.job)
+    findings.prover = (
+        findings.strategy.bound.name if findings.strategy.bound.method.proves else None
+    )
+    with incumbents.watched(partial(findings.see, is_exact=whole.scenarios is None)):
+        outcome = solve_once(findings.run, solver, whole)
+    for name, method in solver.used.items():
+        findings.prover = name if method.proves else None
+    return outcome
 
 
-def _brief(plan: Plan, variables: int) -> Plan:
+def _take_in(findings: Findings, outcome: Outcome, sample: Scenarios | None) -> None:
+    bound = outcome.bound if outcome.bound is not None and math.isfinite(outcome.bound) else None
+    # That no decision is reliable on a sample proves nothing.
+    is_decisive = sample is None or findings.costs.objective.reliability is None
+    findings.infeasible = is_decisive and proves_empty(outcome)
+    found = solution_of(findings.costs, outcome, sample, "the exact solution")
+    if sample is None:
+        findings.bound = bound
+        if found is not None:
+            findings.ranking.add_ranked(found)
+    elif found is not None:
+        findings.ranking.add([found])
+        if bound is not None and found.cost < math.inf:
+            findings.sample_gap = relative_gap(found.cost, bound)
+
+
+def _is_one_subproblem(findings: Findings) -> bool:
+    """Whether the search would hand its solver just what the proof is about to."""
+    plan, problem = findings.plan, findings.run.problem
+    is_whole = plan.kappa >= problem.variable_count and not plan.is_sampled
+    has_cuts = problem.offers(OptimalityCuts) or not variables_of(problem).all_binary
+    return is_whole and not plan.given and has_cuts and problem.offers(ExactSolver)
+
+
+def _brief(findings: Findings) -> Plan:
+    """The choice of solver is about the proof; the start may as well come quickly."""
+    plan, strategy = replace(findings.plan, solver="auto"), findings.strategy
+    if strategy.proves_in_place_of_searching:
+        return replace(plan, meta_phases=1)
     if "patience" in plan.given or "meta_phases" in plan.given:
         return plan
     # If κ covers all, each further phase would solve the whole problem, as the proof is about to.
-    phases = 1 if plan.kappa >= variables else plan.meta_phases
-    patience = plan.round_size if plan.is_guarded else _PATIENCE  # its phases are long
-    return replace(plan, patience=patience, meta_phases=phases)
+    phases = 1 if plan.kappa >= findings.run.problem.variable_count else plan.meta_phases
+    return replace(plan, patience=strategy.scheme.patience_before_proving, meta_phases=phases)

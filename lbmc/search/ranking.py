@@ -2,8 +2,7 @@
 
 import hashlib
 import math
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -11,32 +10,36 @@ import numpy as np
 from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, ones_of
 from lbmc.base.budget import Budget, require_time
 from lbmc.base.seeds import stream
-from lbmc.model.capabilities import ExpectedRecourse
-from lbmc.model.costs import INADMISSIBLE, Costs
-from lbmc.model.problem import View
+from lbmc.model.objective import INFEASIBLE, Merit
 from lbmc.model.valuation import count_that_fits
+from lbmc.run.checkpoint import Kind
 from lbmc.run.frame import Run
+from lbmc.search.chosen_strategy import Strategy
 from lbmc.search.records import Candidate
-from lbmc.search.settings import Plan
 from lbmc.search.timeline import Timeline
 
 _COMMON_SAMPLE_FACTOR = 20
 _LEAST_COMMON_SAMPLE = 16
 _SHARE_FOR_ONE_RANKING = 0.04
 _SHORT, _LONG = "ranking sample", "long ranking sample"
-UNVALUED = sys.float_info.max
-"""The cost of a start that there was no time to evaluate: it comes after all others."""
+_TWINS = Kind(
+    write=lambda twins: [twin.to_json() for twin in twins],
+    read=lambda stored: [*map(Candidate.from_json, stored)],
+)
 
 
 class Ranking:
-    """By exact cost if there is one, else on a common sample that no descent has seen."""
+    """By exact merit if there is one, else on a common sample that no descent has seen.
 
-    def __init__(self, run: Run, plan: Plan) -> None:
-        self._run, self._plan = run, plan
-        self._costs = Costs(run.problem)
-        self.is_exact = run.problem.offers(ExpectedRecourse)
-        self._ranked: dict[Ones, float] = {}
-        self._waiting: dict[Ones, float] = {}
+    A decision waits until it is ranked, with the merit that its own descent saw, if any.
+    """
+
+    def __init__(self, run: Run, strategy: Strategy) -> None:
+        self._run, self._plan, self._costs = run, strategy.plan, strategy.costs
+        self._ranks_on_few = strategy.scheme.ranks_on_few and self._costs.objective.is_mean
+        self.is_exact = self._costs.has_exact_values
+        self._ranked: dict[Ones, Merit] = {}
+        self._waiting: dict[Ones, Merit | None] = {}
         self._seen: set[Ones] = set()
         self._common_sample: Scenarios | None = None
         self.timeline = Timeline()
@@ -45,78 +48,86 @@ class Ranking:
         self._key = "exact rank " if self.is_exact and was_sampled else "rank "
 
     def best(self) -> Candidate | None:
-        return _cheapest(self._ranked)
+        return min(_feasible(self._ranked), default=None)
 
-    def history(self) -> list[tuple[float, float]]:
-        return [gain for gain in self.timeline.history(self._ranked) if gain[1] < INADMISSIBLE]
-
-    def leader(self) -> Candidate | None:
+    def best_valued(self) -> Candidate | None:
         """The best; or, if no time was left to rank any, the best by its own descent's samples."""
-        return self.best() or _cheapest(self._waiting)
+        return self.best() or min(_feasible(self._waiting), default=None)
+
+    def leader(self) -> Ones | None:
+        """Likewise, or else a decision that there was no time to value at all."""
+        return self._next_to_rank() if (best := self.best()) is None else best.ones
 
     def leaders(self, count: int) -> list[Ones]:
-        """So many of the best, of those nearest to being admitted, and of those not yet ranked."""
-        ranked, waiting = (
-            sorted((cost, ones) for ones, cost in costs.items() if cost < math.inf)
-            for costs in (self._ranked, self._waiting)
-        )
-        admitted = sum(cost < INADMISSIBLE for cost, _ in ranked)
-        groups = ranked[:admitted], ranked[admitted:], waiting
-        return list(dict.fromkeys(ones for group in groups for _, ones in group[:count]))
+        """So many of the best, of those nearest to being reliable, and of those not yet ranked."""
+        ranked = sorted(_feasible(self._ranked))
+        reliable = sum(not candidate.merit.violation for candidate in ranked)
+        order = [candidate.ones for candidate in ranked]
+        groups = order[:reliable], order[reliable:], sorted(self._waiting, key=self._promise)
+        return list(dict.fromkeys(ones for group in groups for ones in group[:count]))
+
+    def history(self) -> list[tuple[float, float]]:
+        return self.timeline.history({o: m.admitted_cost for o, m in self._ranked.items()})
 
     def add(self, candidates: Iterable[Candidate]) -> None:
         for candidate in candidates:
-            if candidate.cost == math.inf:
-                self.reject(candidate.ones)
+            merit, ones = candidate
+            if not merit.is_feasible:
+                self.reject(ones)
             elif not self._plan.is_sampled:
                 self.add_ranked(candidate)
-            elif candidate.ones not in self._seen:
-                known = self._waiting.get(candidate.ones, math.inf)
-                self._waiting[candidate.ones] = min(candidate.cost, known)
+            elif ones not in self._seen:
+                self._waiting[ones] = min(merit, self._waiting.get(ones) or merit)
 
     def add_unvalued(self, ones: Ones) -> None:
-        if ones not in self._ranked:
-            self._waiting.setdefault(ones, UNVALUED)
+        if ones not in self._ranked and ones not in self._seen:
+            self._waiting.setdefault(ones, None)
 
     def add_ranked(self, candidate: Candidate) -> None:
         # Sums in another order differ in their last bits; the least does not depend on arrival.
-        known = self._ranked.get(candidate.ones, candidate.cost)
-        if known == math.inf:
-            return
-        self._ranked[candidate.ones] = min(known, candidate.cost)
-        self.timeline.add([(self._run.seconds(), candidate.cost, candidate.ones)])
+        merit, ones = candidate
+        if not merit.is_feasible:
+            self.reject(ones)
+        elif (known := self._ranked.get(ones, merit)).is_feasible:
+            self._ranked[ones] = min(known, merit)
+            if self._waiting.get(ones, merit) is None:
+                del self._waiting[ones]
+            self.timeline.add([(self._run.seconds(), candidate.cost, ones)])
 
     def reject(self, ones: Ones) -> None:
         """A decision that is infeasible in any scenario is out for good."""
-        self._ranked[ones] = math.inf
+        self._ranked[ones] = INFEASIBLE
         self._waiting.pop(ones, None)
         self._seen.add(ones)
 
-    def rank_waiting(self) -> None:
+    def rank_waiting(self, most: float = math.inf) -> None:
         """Rank the new candidates, most promising first. Raises `OutOfTime`."""
-        while (candidate := _cheapest(self._waiting)) is not None:
-            key = self._key + hashlib.sha256(repr(candidate.ones).encode()).hexdigest()[:24]
-            verdicts = self._run.checkpoint.recall(key, partial(self._verdicts, candidate.ones))
-            for cost, ones in verdicts:
-                if cost == math.inf:
-                    self.reject(tuple(ones))
-                else:
-                    self.add_ranked(Candidate(cost, tuple(ones)))
-            self._waiting.pop(candidate.ones, None)
-            self._seen.add(candidate.ones)
+        while most > 0 and (ones := self._next_to_rank()) is not None:
+            key = self._key + hashlib.sha256(repr(ones).encode()).hexdigest()[:24]
+            for twin in self._run.checkpoint.recall(key, partial(self._valued, ones), _TWINS):
+                self.add_ranked(twin)
+            self._waiting.pop(ones, None)
+            self._seen.add(ones)
+            most -= 1
 
-    def _verdicts(self, ones: Ones) -> list[tuple[float, Ones]]:
+    def _next_to_rank(self) -> Ones | None:
+        return min(self._waiting, key=self._promise, default=None)
+
+    def _promise(self, ones: Ones) -> tuple[Merit, Ones]:
+        return self._waiting[ones] or INFEASIBLE, ones
+
+    def _valued(self, ones: Ones) -> list[Candidate]:
         require_time()
         best, twins = self.best(), self._costs.with_twins(self._costs.decision(ones))
         if not self.is_exact:  # a sampled best may yet prove infeasible, so it screens nothing
-            return [(self._sampled_cost(twin), ones_of(twin)) for twin in twins]
+            return [Candidate(self._sampled_merit(twin), ones_of(twin)) for twin in twins]
         return [
-            (self._costs.total(twin, None), ones_of(twin))
+            Candidate(self._costs.merit(twin, None), ones_of(twin))
             for twin in twins
             if best is None or self._costs.relaxed_total(twin, None) < best.cost
         ]
 
-    def _sampled_cost(self, x: Decision) -> float:
+    def _sampled_merit(self, x: Decision) -> Merit:
         """On the common sample. Under a time limit, the first decision's speed may shorten it."""
         if self._common_sample is None:
             key, count = self._sample_size()
@@ -127,14 +138,14 @@ class Ranking:
             )
             self._common_sample = whole[:affordable]
             if values:
-                return self._costs.first_stage(x) + self._costs.worth(np.concatenate(values))
-        return self._costs.total(x, self._common_sample)
+                violation, value = self._costs.objective.merit(np.concatenate(values))
+                return Merit(violation, self._costs.first_stage(x) + value)
+        return self._costs.merit(x, self._common_sample)
 
     def _sample_size(self) -> tuple[str, int]:
         """Its key in the checkpoint, and its size. Stored costs tie a run to their sample."""
         plan, run = self._plan, self._run
-        is_long = plan.is_guarded or isinstance(run.problem, View)
-        if not is_long or run.checkpoint.keys_from(_SHORT):
+        if self._ranks_on_few or run.checkpoint.keys_from(_SHORT):
             return _SHORT, min(_COMMON_SAMPLE_FACTOR * plan.scenarios, plan.evaluation_scenarios)
         few = self._costs.sample(stream(run.seed, "search ranking size"), 2)
         return _LONG, count_that_fits(few, plan.evaluation_scenarios)
@@ -151,7 +162,5 @@ class Ranking:
         return done
 
 
-def _cheapest(costs: dict[Ones, float]) -> Candidate | None:
-    finite = ((cost, ones) for ones, cost in costs.items() if cost < math.inf)
-    best = min(finite, default=None)
-    return None if best is None else Candidate(*best)
+def _feasible(merits: Mapping[Ones, Merit | None]) -> list[Candidate]:
+    return [Candidate(merit, ones) for ones, merit in merits.items() if merit and merit.is_feasible]

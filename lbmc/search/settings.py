@@ -1,14 +1,15 @@
 """The search's options, their defaults and the presets."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from lbmc.base.validation import require_choice, require_count, require_positive
 from lbmc.errors import InputError
-from lbmc.model.capabilities import ExpectedRecourse, ImprovementHeuristic
-from lbmc.model.problem import TwoStageBinaryProblem, View
-from lbmc.solvers.choice import is_black_box
+from lbmc.model.capabilities import NeighbourhoodSolver
+from lbmc.model.costs import Costs
+from lbmc.model.objective import THINNEST_TAIL
+from lbmc.model.problem import has_quick_oracle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +66,17 @@ _COUNTS = (
 )
 
 
-_WORK_A_VARIABLE, _LEAST_WORK = 10, 2000
+_USUAL_TAIL = 0.1
+"""Down to this tail the usual sample sizes do. Below it they grow in proportion."""
+
+_TAIL_FOR_OWN_SOLVERS = 0.5
+"""They are handed the tail alone."""
+
+_GROWTH_FOR_CVAR = 16
+"""More descents gain more than larger samples do, as a runoff settles what is close."""
+
+_MOST_EVALUATION_GROWTH = 10
+_SAMPLES_WORTH_A_LIST = 5
 
 PRESETS: Mapping[str, Mapping[str, Any]] = {
     "paper": {
@@ -106,12 +117,12 @@ class Plan:
     adaptive: bool = True
     evaluation_scenarios: int = 10_000
     given: tuple[str, ...] = ()
-    is_guarded: bool = False
-    """Whether descents are those for a black box, which choose their own levels."""
+    asked: tuple[str, ...] = ()
+    """The settings that are `given`, and those that the problem or the objective calls for."""
     searches_exactly: bool = False
-    """Whether even they must do without samples. By default only their winners are exact."""
+    """Whether descents do without samples. A guarded one values only its winner exactly."""
     sample_growth: int = 64
-    """The factor by which they may enlarge their samples."""
+    """The factor by which a guarded descent may enlarge its samples."""
 
     @property
     def is_sampled(self) -> bool:
@@ -126,13 +137,11 @@ class Plan:
         return {name: value if name in tied else None for name, value in self.settings().items()}
 
     def settings(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in asdict(self).items() if hasattr(SearchSettings, name)
-        }
+        return {name: value for name, value in vars(self).items() if hasattr(SearchSettings, name)}
 
 
 def make_plan(
-    problem: TwoStageBinaryProblem,
+    costs: Costs,
     settings: SearchSettings | None = None,
     preset: str | None = None,
     *,
@@ -144,22 +153,18 @@ def make_plan(
     if preset is not None:
         require_choice("preset", preset, PRESETS)
     given = {**PRESETS.get(preset or "", {}), **_chosen(settings or SearchSettings())}
-    exact = problem.offers(ExpectedRecourse)
-    values = {
-        "recourse": "exact" if exact else "sampled",
-        **_chosen(SearchSettings(**problem.search_defaults())),
-        **given,
-    }
+    values = _chosen(SearchSettings(**costs.problem.search_defaults()))
+    if not costs.is_expectation:
+        values |= _sized_for_the_tail(costs, values)
+    values |= given
+    asked = tuple(sorted(values))
+    values.setdefault("recourse", "exact" if costs.has_exact_values else "sampled")
     if (timed or "meta_phases" in given) and "patience" not in given:
         values["patience"] = None
-    if not problem.offers(ImprovementHeuristic):
-        values["improve"] = False
-    if isinstance(problem, View):
-        values["sample_growth"] = problem.sample_growth
-    plan = Plan(**values, given=tuple(sorted(given)))
-    if plan.recourse == "exact" and not exact:
+    plan = Plan(**values, given=tuple(sorted(given)), asked=asked)
+    if plan.recourse == "exact" and not costs.has_exact_values:
         raise InputError("recourse cannot be exact: this problem has no exact expected recourse")
-    if plan.kappa < (least := problem.distance().minimum):
+    if plan.kappa < (least := costs.problem.distance().minimum):
         raise InputError(
             f"kappa must be at least {least}, the least distance between two solutions, "
             f"not {plan.kappa}"
@@ -167,23 +172,22 @@ def make_plan(
     return plan
 
 
-def fitted(plan: Plan, problem: TwoStageBinaryProblem) -> Plan:
-    """With a local search's defaults, if one will run. To ask for levels gets the paper's descents.
-
-    It reads the first stage, and so must wait for `problem.prepare()`.
-    """
-    if not is_black_box(problem, plan.solver):
-        return plan
-    asked = {*problem.search_defaults(), *plan.given}
-    defaults: dict[str, Any] = {
-        "node_limit": max(_WORK_A_VARIABLE * problem.variable_count, _LEAST_WORK)
+def _sized_for_the_tail(costs: Costs, own: Mapping[str, Any]) -> dict[str, Any]:
+    objective, problem, listed = costs.objective, costs.problem, costs.listed
+    tail = max(objective.tail, THINNEST_TAIL)
+    has_own_solver = problem.offers(NeighbourhoodSolver) and has_quick_oracle(problem)
+    usual = _TAIL_FOR_OWN_SOLVERS if has_own_solver else _USUAL_TAIL
+    scenarios = round(own.get("scenarios", Plan.scenarios) * max(usual / tail, 1))
+    evaluation = own.get("evaluation_scenarios", Plan.evaluation_scenarios)
+    growth = min(max(_USUAL_TAIL / tail, 1), _MOST_EVALUATION_GROWTH)
+    is_short = listed is not None and len(listed.scenarios) <= _SAMPLES_WORTH_A_LIST * scenarios
+    is_thin = objective.reliability is None and objective.tail < _USUAL_TAIL
+    return {
+        "scenarios": scenarios,
+        "evaluation_scenarios": round(evaluation * growth),
+        "recourse": "exact" if is_short else "sampled",
+        "sample_growth": _GROWTH_FOR_CVAR if is_thin else Plan.sample_growth,
     }
-    if plan.adaptive and asked.isdisjoint(("levels", "subproblems")):
-        exactly = "recourse" in asked and not plan.is_sampled
-        defaults.update(
-            round_size=2, patience=plan.patience and 2, is_guarded=True, searches_exactly=exactly
-        )
-    return replace(plan, **{name: value for name, value in defaults.items() if name not in asked})
 
 
 def _chosen(settings: SearchSettings) -> dict[str, Any]:

@@ -12,11 +12,12 @@ from lbmc.base.budget import active_budget, out_of_time, spending
 from lbmc.model.subproblem import Outcome, Subproblem, best_of_both
 from lbmc.run.checkpoint import Kind
 from lbmc.run.frame import Run
-from lbmc.solvers.choice import SubproblemSolver
+from lbmc.search.records import stored_cost
+from lbmc.solvers.methods import SubproblemSolver
 
 
 @dataclass(frozen=True, eq=False)
-class _Attempt:
+class _Doubted:
     """An outcome with `reasons` for doubt has no bound, and is not complete."""
 
     outcome: Outcome
@@ -28,13 +29,13 @@ def solve_once(
 ) -> Outcome:
     """Solve for at most `seconds`. A stored outcome that a run's end cut short gets another go."""
 
-    def solve() -> _Attempt:
+    def solve() -> _Doubted:
         if out_of_time():
-            return _Attempt(Outcome(), [])
+            return _Doubted(Outcome(), [])
         run.checkpoint.save()
         with spending(active_budget().at_most(seconds)):
             outcome, reasons = doubts.with_doubts(solver.solve, subproblem)
-        return _Attempt(
+        return _Doubted(
             replace(outcome, bound=None, complete=False) if reasons else outcome, reasons
         )
 
@@ -43,33 +44,33 @@ def solve_once(
     key = f"subproblem {hashlib.sha256(region).hexdigest()[:24]}"
     read = partial(_read, size=run.problem.variable_count)
     kind = Kind(write=_write, read=read, again=itemgetter("cut_short"), merge=_merge)
-    attempt = run.checkpoint.recall(key, solve, kind)
-    doubts.report(f"no proof, as {reason}" for reason in attempt.reasons)
-    return attempt.outcome
+    solved = run.checkpoint.recall(key, solve, kind)
+    doubts.report(f"no proof, as {reason}" for reason in solved.reasons)
+    return solved.outcome
 
 
-def _merge(earlier: _Attempt, later: _Attempt) -> _Attempt:
+def _merge(earlier: _Doubted, later: _Doubted) -> _Doubted:
     outcome = best_of_both(earlier.outcome, later.outcome)
-    return _Attempt(outcome, [] if outcome.complete else later.reasons or earlier.reasons)
+    return _Doubted(outcome, [] if outcome.complete else later.reasons or earlier.reasons)
 
 
-def _write(attempt: _Attempt) -> dict[str, Any]:
-    outcome = attempt.outcome
+def _write(solved: _Doubted) -> dict[str, Any]:
+    outcome = solved.outcome
     return {
         "decision": None if outcome.decision is None else ones_of(outcome.decision),
         "objective": outcome.objective,
         "bound": outcome.bound,
         "complete": bool(outcome.complete),
         "cut_short": not outcome.complete and active_budget().remaining() < 0.1,
-        "doubts": attempt.reasons,
+        "doubts": solved.reasons,
     }
 
 
-def _read(stored: Any, size: int) -> _Attempt:
+def _read(stored: Any, size: int) -> _Doubted:
     outcome = Outcome(
         decision=None if stored["decision"] is None else decision_from(stored["decision"], size),
-        objective=stored["objective"],
-        bound=stored["bound"],
+        objective=stored_cost(stored["objective"]),
+        bound=stored_cost(stored["bound"]),
         complete=stored["complete"],
     )
-    return _Attempt(outcome, stored.get("doubts", []))
+    return _Doubted(outcome, stored.get("doubts", []))

@@ -1,75 +1,108 @@
 """Where a meta phase begins."""
 
-from collections.abc import Sequence
+from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
 
-from lbmc.base.arrays import Decision, Floats, Ones
+from lbmc.base.arrays import Decision, Ones
 from lbmc.base.budget import active_budget, out_of_time, share, spending
-from lbmc.model.capabilities import MeanScenario, StartHeuristic
-from lbmc.model.costs import Costs
-from lbmc.model.problem import capability, first_stage_of
-from lbmc.model.subproblem import Neighbourhood, Subproblem
-from lbmc.search.settings import Plan
-from lbmc.solvers.choice import SubproblemSolver
+from lbmc.model.capabilities import MeanScenario, NeighbourhoodSolver, StartHeuristic
+from lbmc.model.problem import capability, first_stage_of, is_the_plugins
+from lbmc.model.subproblem import Subproblem
 from lbmc.solvers.first_stage_mip import cheapest_decision
+from lbmc.solvers.greedy import greedy_decision
+from lbmc.solvers.methods import Job, Method, SubproblemSolver
 
-_GOOD_ENOUGH_GAP = 0.001
-_ROUGH_GAP = 0.5
-_NODE_LIMIT = 200
+GOOD = Subproblem(scenarios=None, gap=0.001, node_limit=200)
+ROUGH = replace(GOOD, gap=0.5)
+"""What a start is asked for. A local search soon leaves it, so there any decision will do."""
+
+_MOST_VARIABLES_FOR_A_MIP = 2000
+"""With more, HiGHS may spend seconds in a presolve that no time limit stops."""
+
+_SEES_ALL_OBSERVATIONS = "it may rest on observations that are held out"
 
 
-def find_start(
-    costs: Costs,
-    plan: Plan,
-    outside: Sequence[Neighbourhood],
-    rng: np.random.Generator,
-    first: bool,
-    perturbed: bool,
-) -> Ones | None:
-    """The mean-value solution at `first`, and later a cheap decision in none of `outside`.
+class Start(Method):
+    def find(self, region: Subproblem, rng: np.random.Generator, *, perturbed: bool) -> Ones | None:
+        """A decision outside `region.outside`. Phases side by side are `perturbed`, to differ."""
+        x = self._find(region, rng, perturbed)
+        return None if x is None else self.costs.checked(x, "the start")
 
-    `perturbed` adds noise to the costs, so that the phases of one round start apart.
-    """
-    region = Subproblem(
-        scenarios=None, outside=tuple(outside), gap=_GOOD_ENOUGH_GAP, node_limit=_NODE_LIMIT
-    )
-    if (own := capability(costs.problem, StartHeuristic)) is not None:
-        x = own.find_start(outside, rng, active_budget())
-    elif not first or (x := _mean_value_solution(costs, plan, rng, region)) is None:
-        cost = costs.sign * first_stage_of(costs.problem).cost
+    @abstractmethod
+    def _find(
+        self, region: Subproblem, rng: np.random.Generator, perturbed: bool
+    ) -> Decision | None: ...
+
+
+class OwnStart(Start):
+    name = "find_start()"
+
+    def declines(self, subproblem: Subproblem) -> str | None:
+        problem = self.problem
+        if not (problem.offers(StartHeuristic) and is_the_plugins(problem, "find_start")):
+            return "the problem has no find_start()"
+        # A problem with a solver of its own may have a first stage too large to build.
+        is_needed = problem.offers(NeighbourhoodSolver)
+        return None if self.costs.observations is None or is_needed else _SEES_ALL_OBSERVATIONS
+
+    def _find(
+        self, region: Subproblem, rng: np.random.Generator, perturbed: bool
+    ) -> Decision | None:
+        own = capability(self.problem, StartHeuristic)
+        assert own is not None
+        return own.find_start(region.outside, rng, active_budget())
+
+
+class CheapStart(Start):
+    name = "cheap first stage"
+
+    def declines(self, subproblem: Subproblem) -> str | None:
+        return None
+
+    def _find(
+        self, region: Subproblem, rng: np.random.Generator, perturbed: bool
+    ) -> Decision | None:
+        cost = self.costs.sign * first_stage_of(self.problem).cost
         if perturbed:
             cost = cost + rng.normal(size=len(cost)) * (np.abs(cost).mean() or 1.0)
-        x = _cheap_decision(costs, cost, region)
-    return None if x is None else costs.checked(x, "the start")
+        is_wide = len(cost) > _MOST_VARIABLES_FOR_A_MIP and not region.outside
+        if is_wide and (x := greedy_decision(self.costs, cost)) is not None:
+            return x
+        while True:
+            outcome = cheapest_decision(self.problem, cost, region)
+            # With nothing explored yet there is no search without a start, so keep trying.
+            if outcome.decision is not None or outcome.complete or region.outside or out_of_time():
+                return outcome.decision
+            region = replace(region, node_limit=10 * (region.node_limit or 1))
 
 
-def rough_start(costs: Costs, rng: np.random.Generator) -> Ones | None:
-    """Any feasible decision, soon: the problem's own start, or one with a cheap first stage."""
-    own = capability(costs.problem, StartHeuristic)
-    x = None if own is None else own.find_start((), rng, active_budget())
-    if x is None:
-        cost = costs.sign * first_stage_of(costs.problem).cost
-        x = _cheap_decision(costs, cost, Subproblem(scenarios=None, gap=_ROUGH_GAP))
-    return None if x is None else costs.checked(x, "the start")
+class MeanValueStart(CheapStart):
+    """The paper's: the solution of the mean scenario at first, and cheap first stages later."""
+
+    name = "mean-value solution"
+
+    def declines(self, subproblem: Subproblem) -> str | None:
+        if not self.problem.offers(MeanScenario):
+            return "the problem has no mean_scenario()"
+        if subproblem.gap >= ROUGH.gap:
+            return "a local search needs no more than a rough start"
+        return None if self.costs.observations is None else _SEES_ALL_OBSERVATIONS
+
+    def _find(
+        self, region: Subproblem, rng: np.random.Generator, perturbed: bool
+    ) -> Decision | None:
+        x, mean = None, capability(self.problem, MeanScenario)
+        if mean is not None and not (perturbed or region.outside):
+            with spending(share(1 / 4)):
+                mean_value = replace(region, scenarios=mean.mean_scenario())
+                x = SubproblemSolver(replace(self.job, rng=rng)).solve(mean_value).decision
+        return super()._find(region, rng, perturbed) if x is None else x
 
 
-def _mean_value_solution(
-    costs: Costs, plan: Plan, rng: np.random.Generator, region: Subproblem
-) -> Decision | None:
-    if (mean := capability(costs.problem, MeanScenario)) is None:
-        return None
-    with spending(share(1 / 4)):
-        mean_value = replace(region, scenarios=mean.mean_scenario())
-        return SubproblemSolver(costs.problem, plan.solver, searches=rng).solve(mean_value).decision
-
-
-def _cheap_decision(costs: Costs, cost: Floats, region: Subproblem) -> Decision | None:
-    nodes = _NODE_LIMIT
-    while True:
-        outcome = cheapest_decision(costs.problem, cost, replace(region, node_limit=nodes))
-        # With nothing explored yet there is no search without a start, so keep trying.
-        if outcome.decision is not None or outcome.complete or region.outside or out_of_time():
-            return outcome.decision
-        nodes *= 10
+def rough_start(job: Job, chosen: type[Start], rng: np.random.Generator) -> Ones | None:
+    """Any feasible decision, soon."""
+    rows = [chosen(job)] + [CheapStart(job)] * (chosen is not CheapStart)
+    found = (row.find(ROUGH, rng, perturbed=False) for row in rows if row.declines(ROUGH) is None)
+    return next((ones for ones in found if ones is not None), None)

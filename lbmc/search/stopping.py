@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from lbmc.model.variables import Variables
 from lbmc.search.records import Round
 from lbmc.search.settings import Plan
 
@@ -59,9 +60,11 @@ class Solved:
         return done.exhausted and not self.is_open
 
 
-def rules_of(plan: Plan, *, is_mixed: bool = False) -> list[StoppingRule]:
+def rules_of(plan: Plan, variables: Variables) -> list[StoppingRule]:
     # On samples, one sweep of the whole first stage may have been misled by noise.
-    sweeps = Solved(plan.is_sampled) if is_mixed else Sweeps(2 if plan.is_sampled else 1)
+    sweeps = (
+        Sweeps(2 if plan.is_sampled else 1) if variables.all_binary else Solved(plan.is_sampled)
+    )
     rules: list[StoppingRule] = [sweeps]
     if plan.meta_phases is not None:
         rules.append(MetaPhases(plan.meta_phases))

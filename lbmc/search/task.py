@@ -1,11 +1,16 @@
 """What a worker is told about a meta phase."""
 
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from lbmc.base.arrays import Ones
+from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import Neighbourhood
+from lbmc.search.improvers import Improver
 from lbmc.search.settings import Plan
+from lbmc.search.starts import Start
+from lbmc.solvers.methods import Job
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +20,9 @@ class PhaseTask:
     The phase begins at `best` if it `revisits`. `began` is the run's start on the wall clock.
     """
 
+    job_for: Callable[[TwoStageBinaryProblem], Job]
+    start: type[Start]
+    improvers: Sequence[type[Improver]]
     plan: Plan
     seed: int
     index: int

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from lbmc.base import incumbents
 from lbmc.base.arrays import Decision, Floats, ones_of
 from lbmc.base.budget import require_time, while_time_lasts
 from lbmc.base.seeds import stream
 from lbmc.model.capabilities import LazyConstraints
 from lbmc.model.costs import Costs
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
+from lbmc.model.objective import INFEASIBLE
 from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of
 from lbmc.model.subproblem import Outcome, Subproblem, admits, region_constraints
 
@@ -137,21 +139,23 @@ class _BestSeen:
         self._scenarios = subproblem.scenarios
         self._lazy = costs.problem.offers(LazyConstraints)
         self.decision: Decision | None = None
-        self.cost = math.inf
+        self.merit = INFEASIBLE
 
     def offer(self, point: NDArray[np.integer]) -> None:
         require_time()
         x = point.astype(np.int64)
         if self._lazy and self._costs.violation(x) is not None:
             return
-        if self._costs.relaxed_total(x, self._scenarios) >= self.cost:
+        if self._costs.relaxed_total(x, self._scenarios) >= self.merit.admitted_cost:
             return
-        cost = self._costs.total(x, self._scenarios)
-        if cost < self.cost:
-            self.decision, self.cost = x, cost
+        if (merit := self._costs.merit(x, self._scenarios)) < self.merit:
+            self.decision, self.merit = x, merit
+            if not merit.violation:
+                incumbents.report(x, merit.cost)
 
     def outcome(self, *, complete: bool) -> Outcome:
         if self.decision is None:
             return Outcome(complete=complete)
-        bound = self.cost if complete else None
-        return Outcome(decision=self.decision, objective=self.cost, bound=bound, complete=complete)
+        cost = self.merit.admitted_cost
+        bound = cost if complete else None
+        return Outcome(decision=self.decision, objective=cost, bound=bound, complete=complete)

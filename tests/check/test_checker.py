@@ -65,6 +65,9 @@ class Sound(ModelledKnapsack):
     def proves_quickly(self):
         return True
 
+    def solver_methods(self, capability, *, sampled):
+        return [("a guess", "it is too rough"), ("a list of all", None)]
+
     def find_start(self, outside, rng, budget):
         return next(iter(self._region(outside)), None)
 

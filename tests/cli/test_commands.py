@@ -162,4 +162,4 @@ def test_options_follow_the_annotations():
 
 def test_names_with_spaces_stay_apart_in_a_summary():
     rows = dict(solution_rows({"route": [2, 1], "names": ["Food hall", "Inn"]}))
-    assert rows == {"Route": "2 1", "Names": "Food hall, Inn"}
+    assert rows == {"Route": "Food hall, Inn"}

@@ -101,5 +101,9 @@ def test_a_released_run_resumes_with_its_decision_bounds_and_batches(name, tmp_p
     monkeypatch.setattr("lbmc.search.rounds.run_phase", lambda *_: 1 / 0)
     monkeypatch.setattr("lbmc.saa.rounds.solve_batch", lambda *_: 1 / 0)
     resumed = RUNS[name](folder, checkpoint=checkpoint, workers=1).to_dict()
-    for key in {"solution", "status", "lower_bound", "descents", "batches"} & set(stored):
+    same = {"solution", "status", "lower_bound", "descents", "batches"}
+    if name.startswith("unreliable"):  # of two that fail alike, the cheaper is now the nearest
+        same.remove("solution")
+        assert resumed["objective"] <= stored["objective"] + 1e-9
+    for key in same & set(stored):
         assert resumed[key] == stored[key], key

@@ -51,7 +51,7 @@ def test_the_search_reaches_it_too(seed):
 @pytest.mark.parametrize("seed", range(32, 40))
 def test_the_public_cuts_and_bounds_suffice_for_generic_branch_and_cut(seed):
     problem = varied(seed)
-    outcome = BranchAndCut(problem).solve(lbmc.Subproblem(scenarios=None))
+    outcome = BranchAndCut(Costs(problem)).solve(lbmc.Subproblem(scenarios=None))
     assert outcome.complete
     found = math.inf if outcome.objective is None else outcome.objective
     assert found == pytest.approx(problem.true_optimum(), abs=1e-4)
@@ -77,7 +77,7 @@ def test_values_are_true_and_no_bound_or_cut_removes_one(seed):
         if problem.violation(x := np.array(bits)):
             continue
         assert costs.total(x, None) == pytest.approx(problem.true_optimum(x), abs=1e-4)
-        if (value := costs.mean_recourse(x, None)) == math.inf:
+        if (value := costs.recourse_value(x, None)) == math.inf:
             continue
         assert costs.recourse_bound(None) <= value + 1e-6
         assert costs.relaxed_total(x, None) <= costs.total(x, None) + 1e-6

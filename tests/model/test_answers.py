@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 import lbmc
+from jobs import solver_of
 from lbmc import Neighbourhood, Outcome, Subproblem
 from lbmc.base.budget import Budget, require_time, spending
-from lbmc.model.costs import Costs
 
 
 class Pair(lbmc.TwoStageBinaryProblem):
@@ -86,7 +86,7 @@ def own_outcome(sign, region, decision=None, objective=None, bound=None, complet
     objective, bound = (None if value is None else sign * value for value in (objective, bound))
     own = Outcome(decision=decision, objective=objective, bound=bound, complete=complete)
     problem = pair(sign=sign, solve_exactly=lambda *_: own, solve_neighbourhood=lambda *_: own)
-    return Costs(problem).own_outcome(Subproblem(scenarios=None, **region))
+    return solver_of(problem).solve(Subproblem(scenarios=None, **region))
 
 
 BEST, WORSE = np.array([0, 1]), np.array([1, 0])
@@ -177,11 +177,11 @@ class Linear(lbmc.LinearRecourseProblem):
 
 def test_lbmcs_own_solver_is_not_priced_again_but_a_subclasss_is(monkeypatch):
     class Forgetful(Linear):
-        def solve_exactly(self, subproblem):
+        def solve_neighbourhood(self, subproblem):
             return Outcome(decision=np.array([1, 1]), objective=-3.0)
 
     near = Subproblem(scenarios=None, within=Neighbourhood((), 2), start=WORSE)
     with pytest.raises(lbmc.PluginError, match="gave the objective"):
-        Costs(Forgetful()).own_outcome(near)
-    monkeypatch.setattr(Costs, "_priced", None)
-    assert Costs(Linear()).own_outcome(near).objective == pytest.approx(-2)
+        solver_of(Forgetful()).solve(near)
+    monkeypatch.setattr("lbmc.linear.methods.priced", None)
+    assert solver_of(Linear()).solve(near).objective == pytest.approx(-2)

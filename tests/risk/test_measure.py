@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 from lbmc.model.objective import Objective
 from lbmc.risk import certificate
-from lbmc.saa.risk_batch import failures_to_allow
+from lbmc.saa.batch import failures_to_allow
 
 
 def test_an_atom_at_the_quantile_counts_only_in_part():
@@ -22,7 +22,7 @@ def test_an_atom_at_the_quantile_counts_only_in_part():
 def test_a_share_that_is_met_exactly_is_met(chances):
     measure = Objective(level=0.8, weight=1.0, limit=7.0, reliability=0.8)
     assert measure.value_at_risk(np.arange(10.0), chances) == 7
-    assert measure.worth(np.arange(10.0), chances) == pytest.approx(8.5)
+    assert measure.merit(np.arange(10.0), chances).admitted_cost == pytest.approx(8.5)
 
 
 def test_values_are_the_definitions_and_stress_bounds_every_other_decision(oracles):
@@ -57,4 +57,4 @@ def test_a_batch_allows_the_fewest_failures_that_keep_the_optimum_in():
 
 def test_infinite_recourse_stays_infeasible_however_unlikely():
     measure = Objective(reliability=0.5)
-    assert measure.worth(np.array([0.0, math.inf]), np.array([1.0, 0.0])) == math.inf
+    assert measure.merit(np.array([0.0, math.inf]), np.array([1.0, 0.0])).admitted_cost == math.inf

@@ -77,7 +77,7 @@ def test_a_stored_run_keeps_its_certificate(tmp_path, monkeypatch):
     stored = json.loads((source / "result.json").read_text())
     checkpoint = shutil.copy(source / "solve.checkpoint", tmp_path)
     monkeypatch.setattr("lbmc.search.rounds.run_phase", lambda *_: 1 / 0)
-    monkeypatch.setattr("lbmc.risk.ladder.run_tests", lambda *_: 1 / 0)
+    monkeypatch.setattr("lbmc.risk.selection.run_tests", lambda *_: 1 / 0)
     result = lbmc.solve(Knapsack(6), cvar=0.8, reliability=0.8, checkpoint=checkpoint, **BRIEF)
     assert result.solution == stored["solution"]
     assert result.risk["reliability"] == pytest.approx(stored["risk"]["reliability"])

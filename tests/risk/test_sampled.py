@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 import lbmc
-from lbmc.model.objective import RiskOptions
+from jobs import job_of, solver_of
 from lbmc.model.subproblem import Subproblem
-from lbmc.risk import bounds
-from lbmc.risk.viewing import view_of
-from lbmc.solvers.choice import SubproblemSolver
+from lbmc.risk.tail_bounds import TailBounds
 from toys import BoundedKnapsack, ExactKnapsack, Knapsack, feasible_decisions
 
 BRIEF = lbmc.SearchSettings(meta_phases=2, evaluation_scenarios=4000)
@@ -128,16 +126,15 @@ def test_an_unreliable_candidate_gets_no_gap():
 @pytest.mark.parametrize("weight", [1.0, 0.4])
 def test_a_solver_of_means_bounds_the_measure(oracles, weight):
     problem, options = BoundedKnapsack(5, seed=4), {"cvar": 0.83, "cvar_weight": weight}
-    view, sample = (
-        view_of(problem, RiskOptions(**options)),
-        problem.sample(np.random.default_rng(0), 40),
-    )
+    sample = problem.sample(np.random.default_rng(0), 40)
     valued = [
         (problem.first_stage_cost(x), problem.recourse(x, sample))
         for x in feasible_decisions(problem)
     ]
     truth = min(paid + oracles.measured(own, [1 / 40] * 40, options, 1) for paid, own in valued)
     by_mean = min(paid + own.mean() for paid, own in valued)
-    outcome = bounds.by_tails(view, Subproblem(scenarios=sample), SubproblemSolver(problem).solve)
+    outcome = TailBounds(job_of(problem, **options))._by_tails(Subproblem(scenarios=sample))
     assert by_mean < outcome.bound <= truth + 1e-9 <= outcome.objective + 2e-9
-    assert SubproblemSolver(view).solve(Subproblem(scenarios=sample)).bound == pytest.approx(truth)
+    assert solver_of(problem, **options).solve(Subproblem(scenarios=sample)).bound == pytest.approx(
+        truth
+    )

@@ -12,8 +12,8 @@ import pytest
 import lbmc
 from commands import untimed, wait_until
 from lbmc.run import workers as workers_module
+from lbmc.run.parcel import Parcel
 from lbmc.run.processes import WorkerProcess
-from lbmc.run.tasks import Parcel
 from lbmc.run.workers import map_owned, map_tasks, open_workers
 from toys import ExactKnapsack
 

@@ -10,7 +10,9 @@ import pyomo.environ as pyo
 import pytest
 
 import lbmc
+from jobs import job_of
 from lbmc.base.seeds import stream
+from lbmc.model.costs import Costs
 from lbmc.saa.backends import choose_backend
 from lbmc.saa.bridge import ModelBatch
 from lbmc.saa.options import Options
@@ -164,19 +166,19 @@ def options(backend="auto"):
         (ModelledKnapsack(), 200, "mpisppy"),
         (ModelledKnapsack(), 5000, "oracle"),
         (ModelOnly(30), 5000, "mpisppy"),
-        (routing(6), 5, "mpisppy"),
+        (routing(6), 5, "oracle"),
         (routing(6), 50, "oracle"),
         (routing(15), 200, "oracle"),
         (routing(1000), 1, "oracle"),
     ],
 )
 def test_the_automatic_choice(problem, scenarios, backend):
-    assert choose_backend(problem, options(), scenarios) == backend
+    assert choose_backend(job_of(problem), options(), scenarios).name == backend
 
 
 def test_an_extensive_form_beyond_memory_is_refused():
     with pytest.raises(lbmc.InputError, match="use fewer scenarios"):
-        choose_backend(routing(1000), options("mpisppy"), 200)
+        choose_backend(job_of(routing(1000)), options("mpisppy"), 200)
 
 
 @pytest.mark.parametrize(
@@ -196,7 +198,7 @@ def test_the_routing_model_equals_the_oracle_on_every_route(demands, capacity):
     stated = NormalDemands(np.sign(np.arange(size)) * 3.0, np.zeros(size))
     distances = routing(size, seed=4).instance.distances
     problem = SVRPSD(Instance(distances=distances, capacity=capacity, demands=stated))
-    batch = ModelBatch(problem, day, None)
+    batch = ModelBatch(Costs(problem), day, None)
     costs = []
     for route in itertools.permutations(range(1, size)):
         x = decision_of(np.array(route))
@@ -209,14 +211,14 @@ def test_the_routing_model_holds_where_totals_are_too_many_to_list():
     problem = routing(18, fill=2.2)
     days, x = problem.sample(stream(0, "days"), 2), decision_of(np.arange(17, 0, -1))
     expected = problem.first_stage_cost(x) + problem.recourse(x, days)
-    assert ModelBatch(problem, days, None).evaluate(x) == pytest.approx(expected)
+    assert ModelBatch(Costs(problem), days, None).evaluate(x) == pytest.approx(expected)
 
 
 def test_a_repeated_scenario_is_modelled_once_and_counts_as_often_as_it_was_drawn(monkeypatch):
     problem, drawn, x = RandomProgram(1), [2, 0, 2, 2, 1, 0], np.array([1, 0, 1, 0, 0])
     built, build = [], problem.scenario_model
     monkeypatch.setattr(problem, "scenario_model", lambda s: built.append(s) or build(s))
-    batch = ModelBatch(problem, drawn, None)
+    batch = ModelBatch(Costs(problem), drawn, None)
     totals = problem.first_stage_cost(x) + problem.recourse(x, drawn)
     assert (built, batch.evaluate(x)) == ([2, 0, 1], pytest.approx(totals))
     problem.probabilities = np.bincount(drawn, minlength=4) / len(drawn)
@@ -234,4 +236,4 @@ def test_a_first_stage_row_that_is_tight_but_for_rounding_holds(room, is_feasibl
     problem, x = Tight(4), np.array([1, 1, 0, 0])
     day = problem.mean_scenario()
     total = problem.first_stage_cost(x) + problem.recourse(x, day) if is_feasible else [np.inf]
-    assert ModelBatch(problem, day, None).evaluate(x) == pytest.approx(total)
+    assert ModelBatch(Costs(problem), day, None).evaluate(x) == pytest.approx(total)

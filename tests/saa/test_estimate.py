@@ -203,7 +203,7 @@ def test_a_target_that_a_given_solution_cannot_meet_is_refuted(kind):
 def test_a_target_replaces_a_poor_candidate_from_the_search(monkeypatch):
     problem = Knapsack(5)
     monkeypatch.setattr(
-        "lbmc.saa.estimate._search", lambda _: tuple(np.flatnonzero(ranked(problem)[8]).tolist())
+        "lbmc.saa.candidate._leader", lambda _: tuple(np.flatnonzero(ranked(problem)[8]).tolist())
     )
     result = estimate(problem, target_gap=0.02)
     assert result.target_status == "certified"
@@ -263,7 +263,7 @@ def test_an_estimate_is_saved_as_a_solution_file_and_as_a_picture(tmp_path):
 
 
 def test_a_problem_beyond_enumeration_is_told_at_once_and_no_batch_is_solved(monkeypatch):
-    monkeypatch.setattr("lbmc.saa.backends.MOST_ENUMERATED", 10)
+    monkeypatch.setattr("lbmc.solvers.enumeration.MOST_ENUMERATED", 10)
     monkeypatch.setattr("lbmc.saa.batch.OracleBatch.solve", lambda *_: 1 / 0)
     with pytest.warns(lbmc.InputWarning, match="too many decisions"):
         estimate = lbmc.estimate_gap(Knapsack(8), [0] * 8, workers=1)

@@ -2,14 +2,13 @@
 
 from lbmc.base.arrays import Scenarios
 from lbmc.base.budget import require_time, while_time_lasts
-from lbmc.model.capabilities import NeighbourhoodSolver
 from lbmc.model.costs import Costs
-from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import Outcome, Subproblem
 from lbmc.solvers.branch_and_cut.feasibility import Feasibility
 from lbmc.solvers.branch_and_cut.l_shaped import Knowledge, LShaped
 from lbmc.solvers.branch_and_cut.local_branching_cuts import WithLocalBranchingCuts
 from lbmc.solvers.branch_and_cut.oracle import Oracle
+from lbmc.solvers.methods import Solver
 
 
 class BranchAndCut:
@@ -19,11 +18,20 @@ class BranchAndCut:
     subproblem after another has the same `scenarios` object.
     """
 
-    def __init__(self, problem: TwoStageBinaryProblem, *, cut_radius: int = 0) -> None:
-        """`cut_radius` is that of the local-branching inequalities; 0 switches them off."""
-        self._cut_radius = cut_radius
-        self._costs = Costs(problem)
-        self._feasibility = Feasibility(problem)
+    def __init__(
+        self,
+        costs: Costs,
+        *,
+        cut_radius: int = 0,
+        own: Solver | None = None,
+        oracle: type[Oracle] = Oracle,
+    ) -> None:
+        """`cut_radius` is that of the local-branching inequalities; 0 switches them off.
+
+        Their neighbourhoods go to the solver `own` if it accepts them.
+        """
+        self._costs, self._cut_radius, self._own, self._oracle = costs, cut_radius, own, oracle
+        self._feasibility = Feasibility(costs.problem)
         self._known: Knowledge | None = None
 
     def solve(self, subproblem: Subproblem) -> Outcome:
@@ -41,11 +49,11 @@ class BranchAndCut:
         ).solve()
 
     def _solve_neighbourhood(self, subproblem: Subproblem) -> Outcome | None:
-        if self._costs.problem.offers(NeighbourhoodSolver):
-            return self._costs.own_outcome(subproblem)
+        if self._own is not None and self._own.declines(subproblem) is None:
+            return self._own.solve(subproblem)
         return self.solve(subproblem)
 
     def _knowledge(self, scenarios: Scenarios | None) -> Knowledge:
         if self._known is None or self._known.oracle.scenarios is not scenarios:
-            self._known = Knowledge(Oracle(self._costs, scenarios), self._feasibility.columns)
+            self._known = Knowledge(self._oracle(self._costs, scenarios), self._feasibility.columns)
         return self._known

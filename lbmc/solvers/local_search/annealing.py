@@ -1,10 +1,10 @@
-"""The course of one walk. The neighbourhood's radius decides how hot it starts.
+"""The cooling schedule. The neighbourhood's radius decides how hot it starts.
 
 A problem's costs give no scale for a temperature, so one is named by the share of uphill moves
 that it would take. Temperatures follow the work done, never the clock.
 """
 
-from lbmc.solvers.local_search.walk import Walk
+from lbmc.solvers.local_search.metropolis import Metropolis
 
 _STAGES = 40
 _LEAST_STAGE = 40.0
@@ -21,7 +21,7 @@ _QUENCH_SLACK = 0.5
 _STALE_STAGES = 3
 
 
-def anneal(walk: Walk, radius: int, work: float) -> None:
+def anneal(walk: Metropolis, radius: int, work: float) -> None:
     """Take the plain gains; unless they lead to the boundary, heat, cool and quench."""
     stage = max(work / _STAGES, _LEAST_STAGE)
     history, stages = walk.history, max(round(work / stage), 2)
@@ -50,7 +50,7 @@ def anneal(walk: Walk, radius: int, work: float) -> None:
         walk.run(0.0, stage, slack=_QUENCH_SLACK * history.temperature_for(_COLD))
 
 
-def _take_plain_gains(walk: Walk, radius: int, stage: float, left: int) -> int:
+def _take_plain_gains(walk: Metropolis, radius: int, stage: float, left: int) -> int:
     """While each stage gains. Returns the stages left: none if it gained up to the boundary."""
     while left:
         before, left = walk.change, left - 1

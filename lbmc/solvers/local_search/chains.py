@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lbmc.base.arrays import Floats, Ints
-from lbmc.solvers.local_search.compiling import step
+from lbmc.base.compiled import inner
 from lbmc.solvers.local_search.rows import Rows
 
 LONGEST_CHAIN = 256
@@ -40,19 +40,19 @@ def new_chain(rows: Rows, rng: np.random.Generator) -> Chain:
     )
 
 
-@step
+@inner()
 def uniform(state: NDArray[np.uint64]) -> float:
     """Knuth's congruential generator: handing a NumPy one to a kernel costs more than a move."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return float(state[0] >> np.uint64(11)) / 2.0**53
 
 
-@step
+@inner()
 def below(state: NDArray[np.uint64], count: int) -> int:
     return int(uniform(state) * count)
 
 
-@step
+@inner()
 def _toggle(rows: Rows, chain: Chain, variable: int) -> None:
     sign = 1 - 2 * chain.x[variable]
     chain.x[variable] += sign
@@ -60,7 +60,7 @@ def _toggle(rows: Rows, chain: Chain, variable: int) -> None:
         chain.activity[rows.rows[at]] += sign * rows.column_values[at]
 
 
-@step
+@inner()
 def flip(rows: Rows, chain: Chain, variable: int) -> None:
     """Add a flip to the move, unless the variable is fixed or has had its turn."""
     if rows.free[variable] and not chain.flipped[variable]:
@@ -70,7 +70,7 @@ def flip(rows: Rows, chain: Chain, variable: int) -> None:
         chain.length[0] += 1
 
 
-@step
+@inner()
 def undo(rows: Rows, chain: Chain) -> None:
     for place in range(chain.length[0]):
         _toggle(rows, chain, chain.flips[place])
@@ -78,7 +78,7 @@ def undo(rows: Rows, chain: Chain) -> None:
     chain.length[0] = 0
 
 
-@step
+@inner()
 def repair(rows: Rows, chain: Chain, most_flips: int) -> bool:
     """While a row is violated, flip the variable of it that lowers the total violation most."""
     for _ in range(most_flips):
@@ -92,7 +92,7 @@ def repair(rows: Rows, chain: Chain, most_flips: int) -> bool:
     return _violated_row(rows, chain) < 0
 
 
-@step
+@inner()
 def _violated_row(rows: Rows, chain: Chain) -> int:
     """One of those that the latest offending flip touches, at random; or -1."""
     for place in range(chain.length[0] - 1, -1, -1):
@@ -108,7 +108,7 @@ def _violated_row(rows: Rows, chain: Chain) -> int:
     return -1
 
 
-@step
+@inner()
 def _best_helper(rows: Rows, chain: Chain, row: int) -> int:
     """Helpers are compared in random order, so that ties favour no index. -1 if there is none."""
     x, activity, helpers, count = chain.x, chain.activity, chain.helpers, 0

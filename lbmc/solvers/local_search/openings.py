@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lbmc.base.arrays import Floats, Ints
+from lbmc.base.compiled import inner
 from lbmc.solvers.local_search.chains import Chain, below, flip, uniform
-from lbmc.solvers.local_search.compiling import step
 from lbmc.solvers.local_search.rows import Rows
 
 SINGLE, PAIR, LINKED, TRADE = range(4)
@@ -36,7 +36,7 @@ def no_experience(size: int) -> Experience:
     )
 
 
-@step
+@inner()
 def sort_by_value(rows: Rows, x: Ints, known: Experience) -> None:
     by_value, count = known.by_value, known.sizes
     count[0] = count[1] = 0
@@ -46,7 +46,7 @@ def sort_by_value(rows: Rows, x: Ints, known: Experience) -> None:
             count[x[variable]] += 1
 
 
-@step
+@inner()
 def open_move(rows: Rows, chain: Chain, known: Experience, kind: int) -> None:
     state = chain.random_state
     if kind >= TRADE:
@@ -66,7 +66,7 @@ def open_move(rows: Rows, chain: Chain, known: Experience, kind: int) -> None:
             flip(rows, chain, _promising(chain, known, below(state, 2)))
 
 
-@step
+@inner()
 def _promising(chain: Chain, known: Experience, value: int) -> int:
     """The winner of a tournament among the variables at this value. Half have one entrant."""
     state, count = chain.random_state, known.sizes[value]
@@ -78,7 +78,7 @@ def _promising(chain: Chain, known: Experience, value: int) -> int:
     return best
 
 
-@step
+@inner()
 def _linked(rows: Rows, chain: Chain, variable: int, value: int) -> int:
     """A variable that shares a row with this one, and has `value` unless that is -1."""
     first, end = rows.column_start[variable], rows.column_start[variable + 1]
@@ -91,7 +91,7 @@ def _linked(rows: Rows, chain: Chain, variable: int, value: int) -> int:
     return variable
 
 
-@step
+@inner()
 def _trade_patterns(rows: Rows, chain: Chain, family: int, way: int) -> None:
     """Two parallel rows swap their patterns (way 0), or a run of them rotates (1) or reverses."""
     members = rows.parallel[rows.family_start[family] : rows.family_start[family + 1]]
@@ -109,7 +109,7 @@ def _trade_patterns(rows: Rows, chain: Chain, family: int, way: int) -> None:
                 flip(rows, chain, variable)
 
 
-@step
+@inner()
 def learn(known: Experience, x: Ints, flips: Ints, change: float) -> None:
     """Take note of what a move from `x` would change in the cost."""
     for variable in flips:

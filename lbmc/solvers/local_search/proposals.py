@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lbmc.base.arrays import Floats, Ints
+from lbmc.base.compiled import entry, inner
 from lbmc.solvers.local_search.chains import LONGEST_CHAIN, Chain, flip, repair, undo, uniform
-from lbmc.solvers.local_search.compiling import entry, step
 from lbmc.solvers.local_search.openings import Experience, learn, open_move, sort_by_value
 from lbmc.solvers.local_search.rows import Rows
 
@@ -110,7 +110,7 @@ def adopt(
     return count
 
 
-@step
+@inner()
 def _finish(
     rows: Rows,
     chain: Chain,

@@ -1,20 +1,20 @@
 """The local search as the rest of lbmc sees it."""
 
-import logging
-import threading
 from dataclasses import replace
 
 import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Scenarios, decision_from, ones_of
 from lbmc.base.budget import Budget, active_budget, require_time, spending, while_time_lasts
+from lbmc.base.compiled import compile_notice
 from lbmc.model.costs import Costs
 from lbmc.model.subproblem import Outcome, Subproblem, admits
 from lbmc.solvers.first_stage_mip import cheapest_decision
 from lbmc.solvers.local_search.annealing import anneal
+from lbmc.solvers.local_search.metropolis import History, Metropolis
 from lbmc.solvers.local_search.moves import LARGEST_BLOCK, Moves
-from lbmc.solvers.local_search.race import Race, Races, Runner, races_of
-from lbmc.solvers.local_search.walk import History, Walk
+from lbmc.solvers.local_search.race import Contender, Race
+from lbmc.solvers.local_search.tail_race import AdaptivePenalty
 
 _DEFAULT_WORK = 20_000
 _MOST_RANDOM_MOVES = 2000
@@ -27,16 +27,17 @@ _SECONDS_TO_COMPARE = 0.3
 class LocalSearch:
     """What it learns about moves lasts for its life, and values for as long as their sample."""
 
-    def __init__(self, costs: Costs, rng: np.random.Generator, races: Races | None = None) -> None:
-        self._races = races or races_of(costs.problem)
+    def __init__(self, costs: Costs, rng: np.random.Generator) -> None:
+        self.penalty = AdaptivePenalty(costs)
+        self._races = Race if costs.objective.is_mean else self.penalty
         self._costs, self._rng, self._distance = costs, rng, costs.problem.distance()
         self._moves, self._history = Moves(costs, rng), History()
         self._race: Race | None = None
 
     def totals(self, x: Decision, sample: Scenarios | None) -> Floats:
         """The cost of `x` in each scenario."""
-        runner = Runner(self._moves.key_of(x), x)
-        return self._costs.first_stage(x) + self._race_on(sample, runner).recourse(runner)
+        contender = Contender(self._moves.key_of(x), x)
+        return self._costs.first_stage(x) + self._race_on(sample, contender).recourse(contender)
 
     def solve(self, subproblem: Subproblem) -> Outcome:
         """The better of the start and the walk's end, among those in the region. No proof."""
@@ -81,8 +82,8 @@ class LocalSearch:
         assert subproblem.start is not None
         moves, work = self._moves, subproblem.node_limit or _DEFAULT_WORK
         moves.place(subproblem.start, subproblem, weight)
-        race = self._race_on(subproblem.scenarios, Runner(moves.key, subproblem.start))
-        walk = Walk(self._costs, moves, race, History(), self._rng)
+        race = self._race_on(subproblem.scenarios, Contender(moves.key, subproblem.start))
+        walk = Metropolis(self._costs, moves, race, History(), self._rng)
         for _ in range(_STAGES_DOWNHILL):
             walk.run(0.0, work / _STAGES_DOWNHILL / 2)
         return walk.held.x.copy()
@@ -103,8 +104,8 @@ class LocalSearch:
     def _walk_from(self, start: Decision, subproblem: Subproblem) -> list[Decision]:
         moves, within = self._moves, subproblem.within
         moves.place(start, subproblem)
-        race = self._race_on(subproblem.scenarios, Runner(moves.key, start))
-        walk = Walk(self._costs, moves, race, self._history, self._rng)
+        race = self._race_on(subproblem.scenarios, Contender(moves.key, start))
+        walk = Metropolis(self._costs, moves, race, self._history, self._rng)
         with while_time_lasts():
             anneal(
                 walk,
@@ -113,7 +114,7 @@ class LocalSearch:
             )
         return [walk.held.x.copy()] if self._admits(subproblem, walk.held.x) else []
 
-    def _race_on(self, sample: Scenarios | None, reference: Runner) -> Race:
+    def _race_on(self, sample: Scenarios | None, reference: Contender) -> Race:
         if self._race is None or self._race.sample is not sample:
             self._race = self._races(self._costs, sample, reference)
         return self._race
@@ -130,11 +131,6 @@ def standing(totals: Floats) -> tuple[int, float]:
 def compile_kernels(costs: Costs) -> None:
     """Or load them from their cache. It calls nothing of the problem's but its first stage."""
     moves = Moves(costs, np.random.default_rng(0))
-    message = "compiling the local search; this happens once, and takes about 10 s"
-    notice = threading.Timer(2.0, logging.getLogger("lbmc").info, [message])
-    notice.start()
-    try:
+    with compile_notice("the local search"):
         moves.compile()
         Race.compile()
-    finally:
-        notice.cancel()

@@ -34,7 +34,7 @@ class Enumerating(Table):
 def test_the_optimum_survives_them(seed):
     problem, rng = random_table(seed, kind=Enumerating if seed % 3 else Table, size=6)
     problem.honest = seed % 4 > 0
-    solver = BranchAndCut(problem, cut_radius=1 + seed % 4)
+    solver = BranchAndCut(Costs(problem), cut_radius=1 + seed % 4)
     for _ in range(2):  # the second region must not inherit the first one's inequalities
         region = replace(problem.random_region(rng, SAMPLE), within=None)
         assert_optimal(problem, region, solver.solve(region))

@@ -6,13 +6,13 @@ import pytest
 import lbmc
 from black_boxes import Rugged
 from lbmc.model.costs import Costs
-from lbmc.solvers.local_search.race import Race, Runner
+from lbmc.solvers.local_search.race import Contender, Race
 
-HELD, RIVAL = Runner(0, np.zeros(12, int)), Runner(1, np.eye(12, dtype=int)[0])
+HELD, RIVAL = Contender(0, np.zeros(12, int)), Contender(1, np.eye(12, dtype=int)[0])
 
 
 class Columns(Rugged):
-    """A scenario lists the two runners' recourse."""
+    """A scenario lists the two contenders' recourse."""
 
     evaluations = 0
 

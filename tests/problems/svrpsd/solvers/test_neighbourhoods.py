@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from jobs import solver_of
 from lbmc import Budget, Neighbourhood, Subproblem
 from lbmc.base.arrays import ones_of
-from lbmc.solvers.choice import SubproblemSolver
 from lbmc_svrpsd.encoding import decision_of, route_of
 from lbmc_svrpsd.solvers.exchanges import FIRST_PATTERN, exchanged, make_tour, refresh_all
 from lbmc_svrpsd.solvers.loads import load_model, travel_only
@@ -39,7 +39,7 @@ def assert_matches_brute_force(problem, scenarios, seed, kappa, solver):
         within=region(centre, kappa),
         outside=tuple(region(*left) for left in outside),
     )
-    outcome = SubproblemSolver(problem, solver).solve(subproblem)
+    outcome = solver_of(problem, solver).solve(subproblem)
     costs = [route_cost(instance, route, scenarios) for route in routes if admitted(route)]
     assert outcome.complete
     if not costs:

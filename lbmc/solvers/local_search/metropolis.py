@@ -11,7 +11,7 @@ from lbmc.base.budget import require_time
 from lbmc.model.capabilities import LazyConstraints
 from lbmc.model.costs import Costs
 from lbmc.solvers.local_search.moves import LARGEST_BLOCK, Moves
-from lbmc.solvers.local_search.race import Race, Runner
+from lbmc.solvers.local_search.race import Contender, Race
 
 _SMALLEST_BLOCK = 4
 _WORK_A_RACE, _WORK_A_LOOK, _WORK_A_LAZY_CHECK = 0.2, 0.1, 2.0
@@ -46,7 +46,7 @@ class History:
         return float(np.interp(acceptance, rates, ladder))
 
 
-class Walk:
+class Metropolis:
     """`change` estimates what the moves taken so far have added to the cost.
 
     `met` holds the hash of every decision that it was offered.
@@ -65,7 +65,7 @@ class Walk:
         self._is_lazy = costs.problem.offers(LazyConstraints)
         self._block_size = float(_SMALLEST_BLOCK)
         self._draws: list[tuple[float, float]] = []
-        self.held = Runner(moves.key, moves.x.copy())
+        self.held = Contender(moves.key, moves.x.copy())
         self.change = 0.0
         self.met: set[int] = set()
         if len(history.least_change) > _MOST_REMEMBERED:
@@ -75,7 +75,7 @@ class Walk:
     def run(
         self, temperature: float, work: float, reach: float = math.inf, slack: float = 0.0
     ) -> None:
-        """Walk for so much work, or until `reach` from the neighbourhood's centre."""
+        """Metropolis for so much work, or until `reach` from the neighbourhood's centre."""
         moves, end = self.moves, self.moves.work + work
         while moves.work < end and moves.distance < reach:
             require_time()
@@ -84,7 +84,7 @@ class Walk:
             size = self._block_size * (0.7 if taken else 1.3)
             self._block_size = min(max(size, _SMALLEST_BLOCK), LARGEST_BLOCK)
         moves.rebalance()
-        self._race.change_course()
+        self._race.rotate_chunks()
 
     def _try_block(self, temperature: float, slack: float) -> bool:
         moves, race, history = self.moves, self._race, self.history
@@ -120,7 +120,7 @@ class Walk:
 
     def _contenders(
         self, decisions: Ints, temperature: float
-    ) -> list[tuple[int, Runner, float, bool]]:
+    ) -> list[tuple[int, Contender, float, bool]]:
         """The moves worth a race: place, decision, the most that it may cost, and if in doubt."""
         if len(self._draws) < len(decisions):
             draws = self._rng.exponential(size=1024).tolist(), self._rng.random(1024).tolist()
@@ -137,7 +137,7 @@ class Walk:
             if self._is_lazy and self._breaks_a_lazy_constraint(decisions[place]):
                 least_change[key ^ self.held.key] = math.inf
                 continue
-            contenders.append((place, Runner(key, decisions[place]), limit, is_doubted))
+            contenders.append((place, Contender(key, decisions[place]), limit, is_doubted))
         return contenders
 
     def _breaks_a_lazy_constraint(self, x: Decision) -> bool:

@@ -1,0 +1,68 @@
+"""The kinds of first-stage variable, and what follows from them for a decision."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from lbmc.base.arrays import Decision, Floats, Ones, ones_of
+from lbmc.errors import InputError, PluginError
+from lbmc.model.answers import finite_values, whole_ones
+from lbmc.model.first_stage import FirstStage
+from lbmc.model.named_values import forgiven
+
+_AS_A_SOLUTION = "a solution is a dict as in a result's `solution`"
+
+
+@dataclass(frozen=True)
+class BinaryVariables:
+    """It needs no first-stage model, which may be too large to build."""
+
+    size: int
+    all_binary: ClassVar[bool] = True
+
+    def from_plugin(self, given: Any, origin: str) -> Ones:
+        return whole_ones(given, self.size, origin)
+
+    def from_user(self, given: Any) -> Decision:
+        if np.shape(given) == (self.size,) and np.isin(given, (0, 1)).all():
+            return given
+        raise InputError(f"a decision must be {self.size} zeros and ones; {_AS_A_SOLUTION}")
+
+    def from_solver(self, point: Floats) -> Decision:
+        return np.rint(point[: self.size]).astype(np.int64)
+
+    def reported(self, x: Decision) -> Decision:
+        return x.astype(np.int64, copy=False)
+
+
+@dataclass(frozen=True)
+class MixedVariables:
+    """Some are continuous, or general integers."""
+
+    stage: FirstStage
+    all_binary: ClassVar[bool] = False
+
+    @property
+    def size(self) -> int:
+        return len(self.stage.cost)
+
+    def from_plugin(self, given: Any, origin: str) -> Ones:
+        if (values := finite_values(given, self.size)) is None:
+            raise PluginError(f"{origin} is no array of {self.size} finite numbers")
+        return ones_of(forgiven(self.stage, values))
+
+    def from_user(self, given: Any) -> Decision:
+        if (values := finite_values(given, self.size)) is None:
+            raise InputError(f"a decision must be {self.size} numbers; {_AS_A_SOLUTION}")
+        return forgiven(self.stage, values)
+
+    def from_solver(self, point: Floats) -> Decision:
+        return self.stage.decision_at(point)
+
+    def reported(self, x: Decision) -> Decision:
+        """Floats, even if the decision happens to hold only zeros and ones."""
+        return x.astype(float, copy=False)
+
+
+Variables: TypeAlias = BinaryVariables | MixedVariables

@@ -1,0 +1,88 @@
+"""The candidate of an estimate: found if none is given, and appraised if risk counts."""
+
+from typing import Any
+
+from lbmc.base.arrays import Ones
+from lbmc.base.budget import share, spending, while_time_lasts
+from lbmc.errors import InputError
+from lbmc.final_choice import choose_answer, finish_ranking
+from lbmc.model.costs import Costs
+from lbmc.report.risk import is_unreliable
+from lbmc.risk.appraisal import Appraisal, appraise, with_a_test
+from lbmc.run.checkpoint import Kind
+from lbmc.run.frame import Run
+from lbmc.saa.work import Work
+from lbmc.search.chosen_strategy import Strategy
+from lbmc.search.findings import Findings
+from lbmc.search.proof import prove
+from lbmc.search.rounds import Search
+from lbmc.search.settings import make_plan
+
+_SHARE_FOR_THE_SEARCH = 0.2
+_SHARE_TO_APPRAISE = 0.15
+
+
+def admit_candidate(run: Run, costs: Costs, search: Strategy | None, work: Work) -> bool:
+    """Fill in the candidate and its risk, and say whether it has a gap to estimate.
+
+    The `search` draws on random streams that no estimate uses.
+    """
+    if not costs.objective.is_mean:
+        work.risk = Appraisal.of_nothing(costs).to_dict()
+        if work.split is None:
+            return _admit_under_risk(run, costs, search, work)
+    if search is not None:
+        found = run.remember(
+            "saa candidate", lambda: _leader(_searched(run, search, work.batch_gap))
+        )
+        work.candidate = None if found is None else tuple(found)
+    return work.candidate is not None and run.failure is None
+
+
+def figures_of(run: Run, costs: Costs, ones: Ones) -> dict[str, Any]:
+    run.report("evaluating the candidate")
+    x, appraisal = costs.decision(ones), Appraisal.of_nothing(costs)
+    with spending(share(_SHARE_TO_APPRAISE)), while_time_lasts():
+        with spending(share(1.0 if costs.listed is not None else 0.3)):
+            appraisal = appraise(costs, x, run.seed, make_plan(costs).evaluation_scenarios)
+        appraisal = with_a_test(appraisal, run.seed)
+    if not appraisal.is_feasible:
+        raise InputError("the candidate is infeasible in some scenario, so it has no finite gap")
+    return appraisal.to_dict()
+
+
+def _admit_under_risk(run: Run, costs: Costs, search: Strategy | None, work: Work) -> bool:
+    def find() -> tuple[Ones | None, Any]:
+        if search is None:
+            return work.candidate, figures_of(run, costs, work.candidate or ())
+        answer = choose_answer(_searched(run, search, work.batch_gap), _SHARE_TO_APPRAISE)
+        return (None, work.risk) if answer is None else (answer.ones, answer.fields["risk"])
+
+    def is_admitted(found: tuple[Ones | None, Any]) -> bool:
+        return found[0] is not None and not is_unreliable(found[1]) and run.failure is None
+
+    kind = Kind(write=lambda found: found if is_admitted(found) else None)
+    ones, work.risk = found = run.checkpoint.recall("saa candidate at risk", find, kind)
+    work.candidate = None if ones is None else tuple(ones)
+    return is_admitted(found)
+
+
+def _searched(run: Run, strategy: Strategy, gap: float) -> Findings:
+    """On a part of the observations, the sample's optimum is the best there is, so it is sought."""
+    findings, seen = Findings(run, strategy), strategy.costs.observations
+    run.report(
+        "searching for a candidate"
+        if seen is None
+        else f"choosing a candidate on {len(seen)} observations"
+    )
+    with run.keeping_the_best(), spending(share(_SHARE_FOR_THE_SEARCH)):
+        if seen is not None and strategy.bound.method.proves:
+            prove(findings, gap)
+        else:
+            Search(findings).run()
+    return findings
+
+
+def _leader(findings: Findings) -> Ones | None:
+    finish_ranking(findings, _SHARE_TO_APPRAISE)
+    return findings.ranking.leader()

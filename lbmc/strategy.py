@@ -1,0 +1,111 @@
+"""Which method a problem gets: in each table, the first row that accepts it.
+
+A row says why it declines, which is what `--explain` prints. A new method is a new file and a row.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from lbmc.base.seeds import stream
+from lbmc.errors import InputError
+from lbmc.linear.methods import LINEAR_SOLVERS, RelaxedStart
+from lbmc.model.capabilities import RecourseBound
+from lbmc.model.costs import Costs
+from lbmc.model.problem import variables_of
+from lbmc.model.subproblem import Neighbourhood, Subproblem
+from lbmc.risk.approach import PenaltyImprover
+from lbmc.risk.linear import MeanBound, RiskBenders, RiskExtensiveForm
+from lbmc.risk.tail_bounds import TailBounds
+from lbmc.risk.tail_sampling import TailImprover, TailSampling
+from lbmc.search.chosen_strategy import Strategy, stand_in
+from lbmc.search.improvers import Improver, OwnImprover
+from lbmc.search.schemes import GUARDED, PAPER, Scheme
+from lbmc.search.settings import Plan, SearchSettings, make_plan
+from lbmc.search.starts import GOOD, ROUGH, CheapStart, MeanValueStart, OwnStart, Start
+from lbmc.solvers.general import Enumeration, IntegerLShaped, SimulatedAnnealing
+from lbmc.solvers.methods import Job, Solver, choose
+from lbmc.solvers.own import OwnSolver
+
+STARTS: tuple[type[Start], ...] = (OwnStart, RelaxedStart, MeanValueStart, CheapStart)
+
+SOLVERS: tuple[type[Solver], ...] = (
+    OwnSolver,
+    *LINEAR_SOLVERS,
+    TailSampling,
+    RiskExtensiveForm,
+    RiskBenders,
+    MeanBound,
+    TailBounds,
+    IntegerLShaped,
+    Enumeration,
+    SimulatedAnnealing,
+)
+"""For a neighbourhood of the search, and for the whole problem or a batch, which gives a bound."""
+
+IMPROVERS: tuple[type[Improver], ...] = (OwnImprover, TailImprover, PenaltyImprover)
+"""Here every row that accepts gets a turn."""
+
+_WORK_A_VARIABLE, _LEAST_WORK = 10, 2000
+
+
+def plan_search(
+    costs: Costs,
+    settings: SearchSettings | None = None,
+    preset: str | None = None,
+    method: str = "search",
+    *,
+    timed: bool = False,
+) -> Plan:
+    """The settings, or the reason why the problem cannot have them."""
+    plan, problem = make_plan(costs, settings, preset, timed=timed), costs.problem
+    if plan.cut_radius is not None and method != "exact":
+        raise InputError("cut_radius needs the exact method")
+    if plan.solver != "auto" or plan.cut_radius:
+        if not variables_of(problem).all_binary:
+            raise InputError("the settings `solver` and `cut_radius` need a binary first stage")
+        if plan.solver != "auto" and not problem.offers(RecourseBound):
+            raise InputError("branch and cut needs a recourse bound, and this problem has none")
+    return plan if _improvers(costs) else replace(plan, improve=False)
+
+
+def choose_strategy(costs: Costs, plan: Plan, method: str = "search") -> Strategy:
+    """For a problem that has been prepared."""
+    job = Job(costs, SOLVERS, plan.solver, plan.cut_radius or 0)
+    # The choice of solver is about the proof, whose start may as well come quickly.
+    solver = "auto" if method == "exact" else plan.solver
+    searching = Job(costs, SOLVERS, solver, rng=stream(0, "strategy"))
+    near = stand_in(costs, plan.scenarios if plan.is_sampled else None)
+    everywhere = replace(near, within=Neighbourhood((), costs.problem.variable_count), node_limit=1)
+    subproblems, scheme = choose(SOLVERS, searching, everywhere), PAPER
+    plan = replace(plan, searches_exactly=not plan.is_sampled)
+    if subproblems.method is SimulatedAnnealing and plan.solver == "auto":
+        scheme, plan = _for_a_local_search(plan, costs.problem.variable_count, method)
+    if scheme is PAPER:
+        near = replace(near, within=Neighbourhood((), plan.kappa), node_limit=plan.node_limit)
+        subproblems = choose(SOLVERS, job if method == "local-branching" else searching, near)
+    return Strategy(
+        job=job,
+        plan=plan,
+        scheme=scheme,
+        start=choose(STARTS, job, GOOD if scheme is PAPER else ROUGH),
+        subproblems=subproblems,
+        improvers=_improvers(costs) if plan.improve else (),
+        proves_on_a_sample=plan.is_sampled
+        and (not costs.has_exact_values or "recourse" in plan.given),
+    )
+
+
+def _for_a_local_search(plan: Plan, variables: int, method: str) -> tuple[Scheme, Plan]:
+    """Guarded descents, unless the settings ask for the paper's levels."""
+    defaults: dict[str, Any] = {"node_limit": max(_WORK_A_VARIABLE * variables, _LEAST_WORK)}
+    is_free = plan.adaptive and {"levels", "subproblems"}.isdisjoint(plan.asked)
+    scheme = GUARDED if is_free and method != "local-branching" else PAPER
+    if scheme is GUARDED:
+        exactly = "recourse" in plan.asked and not plan.is_sampled
+        defaults.update(round_size=2, patience=plan.patience and 2, searches_exactly=exactly)
+    return scheme, replace(plan, **{k: v for k, v in defaults.items() if k not in plan.asked})
+
+
+def _improvers(costs: Costs) -> tuple[type[Improver], ...]:
+    job, anywhere = Job(costs, SOLVERS), Subproblem(scenarios=None)
+    return tuple(row for row in IMPROVERS if row(job).declines(anywhere) is None)
