@@ -13,7 +13,7 @@ from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.budget import share
 from lbmc.check.bench import Bench, Failure, describe, exceeds
 from lbmc.check.parts import same
-from lbmc.model.observed import observations_of, pick
+from lbmc.model.observed import observations_of, pick, sampler_disagrees
 
 _CHUNK = 256
 _MOST_CHUNKS = 128
@@ -68,6 +68,7 @@ def check_mean_scenario(bench: Bench) -> None:
 def check_observations(bench: Bench) -> None:
     observations = observations_of(bench.problem)
     assert observations is not None
+    mend = "return every observation that sample() draws from, repeats included"
     observations = pick(observations, np.arange(len(observations)))
     for x in bench.some(bench.decisions[:4]):
         listed = bench.costs.recourse(x, observations)
@@ -78,8 +79,10 @@ def check_observations(bench: Bench) -> None:
                 raise Failure(
                     f"recourse() averages {bench.shown(float(listed.mean()))} on them for "
                     f"{describe(x)}, but {bench.shown(float(drawn.mean()))} on samples",
-                    "return every observation that sample() draws from, repeats included",
+                    mend,
                 )
+    if (reason := sampler_disagrees(bench.problem, observations)) is not None:
+        raise Failure(reason, mend)  # the means may agree, and yet the tails differ
 
 
 def check_uniform_sampler(bench: Bench) -> None:

@@ -78,3 +78,20 @@ def test_a_frame_that_ignores_the_generator_still_fails():
 
     with pytest.raises(AssertionError, match="different scenarios for the same generator"):
         lbmc.check_problem(Unseeded())
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, n: DAYS.sample(
+            n, replace=True, weights=abs(DAYS.demand - 19.5), random_state=rng
+        ),
+        lambda rng, n: DAYS.sample(n, replace=True, random_state=rng) + rng.normal(0, 0.01, (n, 2)),
+    ],
+    ids=["weighted about the same mean", "blurred"],
+)
+def test_a_sampler_that_departs_from_the_observations_fails(draw):
+    problem = Frames()
+    problem.sample = draw
+    report = lbmc.check_problem(problem, raise_on_failure=False)
+    assert "observed_scenarios" in [finding.method for finding in report.failures]
