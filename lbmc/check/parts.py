@@ -46,7 +46,7 @@ def check_model(bench: Bench) -> None:
     except InputError as error:
         mend = (
             "return a model of linear constraints and one linear objective, "
-            "with binary variables unless the recourse is linear"
+            "with bounds on each variable unless the recourse is linear"
         )
         raise Failure(str(error), mend) from None
     for name, expected in (("variable_count", len(stage.names)), ("maximize", stage.maximize)):

@@ -1,6 +1,7 @@
 """A problem's values as costs, so that the rest of lbmc only ever minimises."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -129,7 +130,7 @@ class Costs:
 
     def unchecked_recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
         """A copy of the oracle's own values, for a loop too hot for `as_costs`."""
-        values = numbers(self.problem.recourse(x, scenarios), "recourse")
+        values = numbers(self.problem.recourse(self._reported(x), scenarios), "recourse")
         if values.shape != (len(scenarios),):
             raise PluginError(
                 f"recourse() must return one value a scenario: shape ({len(scenarios)},), "
@@ -245,7 +246,11 @@ class Costs:
         return self.problem.distance()
 
     def decision(self, ones: Ones) -> Decision:
-        return decision_from(ones, self.problem.variable_count)
+        return self._reported(decision_from(ones, self.problem.variable_count))
+
+    @cached_property
+    def _reported(self) -> Callable[[Decision], Decision]:
+        return variables_of(self.problem).reported
 
     def outcome(self, own: Outcome) -> Outcome:
         """The outcome of a problem's own solver, in costs."""

@@ -86,16 +86,30 @@ def compile_first_stage(model: Any) -> FirstStage:
     return as_first_stage(read_model(model, ()))
 
 
-def require_binary(stage: FirstStage) -> FirstStage:
-    if len(offenders := np.flatnonzero(~stage.binary)):
-        shown = ", ".join(stage.names[column] for column in offenders[:_NAMES_SHOWN])
-        more = f" and {len(offenders) - _NAMES_SHOWN} more" if len(offenders) > _NAMES_SHOWN else ""
+def require_bounds(stage: FirstStage) -> FirstStage:
+    """A black box gives no other hint of where to look, or of how long a step should be."""
+    if (is_open := ~np.isfinite(stage.upper - stage.lower)).any():
         raise InputError(
-            f"with a black-box recourse, first-stage variables must be binary; these are not: "
-            f"{shown}{more}. Give each a binary variable for each value that it may take; or, if "
-            "the recourse is an LP or a MIP, derive from lbmc.LinearRecourseProblem"
+            "with a black-box recourse, each first-stage variable needs a lower and an upper "
+            f"bound; these lack one: {_listed(stage, is_open)}. Give them `bounds=(low, high)`; "
+            "or, if the recourse is an LP or a MIP, derive from lbmc.LinearRecourseProblem"
         )
     return stage
+
+
+def require_binary(stage: FirstStage) -> FirstStage:
+    if stage.is_mixed:
+        raise InputError(
+            "a problem that overrides variable_count must have a binary first stage; these "
+            f"variables are not binary: {_listed(stage, ~stage.binary)}"
+        )
+    return stage
+
+
+def _listed(stage: FirstStage, flags: Flags) -> str:
+    names = [stage.names[column] for column in np.flatnonzero(flags)]
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def as_first_stage(program: Mapping[str, Any]) -> FirstStage:

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from lbmc.base.arrays import Decision, Scenarios
 from lbmc.model.capabilities import ExactPreparation
-from lbmc.model.first_stage import FirstStage, compile_first_stage, require_binary
+from lbmc.model.first_stage import FirstStage, compile_first_stage, require_binary, require_bounds
 from lbmc.model.named_values import from_names, named
 from lbmc.model.observed import Listed, listed_observations
 from lbmc.model.subproblem import Distance
-from lbmc.model.variables import BinaryVariables, Variables
+from lbmc.model.variables import BinaryVariables, MixedVariables, Variables
 
 C = TypeVar("C")
 _BASE_CLASSES = ("lbmc.model.problem", "lbmc.linear.model", "lbmc.linear.problem")
@@ -36,7 +36,7 @@ class Detail:
 
 
 class TwoStageBinaryProblem(ABC):
-    """Optimise `c·x + E[Q(x, ξ)]` over binary x.
+    """Optimise `c·x + E[Q(x, ξ)]` over x, whose variables are binary, or bounded.
 
     Write `first_stage_model`, `sample` and `recourse`; `distance` and everything else has a
     default. Every value is in the sense of the first-stage objective: a cost if that is
@@ -47,7 +47,7 @@ class TwoStageBinaryProblem(ABC):
 
     @abstractmethod
     def first_stage_model(self) -> Any:
-        """A Pyomo model with binary variables, linear constraints and one linear objective."""
+        """A Pyomo model with bounded variables, linear constraints and one linear objective."""
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Scenarios:
@@ -123,11 +123,14 @@ class TwoStageBinaryProblem(ABC):
 
     @cached_property
     def _first_stage(self) -> FirstStage:
-        return require_binary(compile_first_stage(self.first_stage_model()))
+        require = require_binary if is_the_plugins(self, "variable_count") else require_bounds
+        return require(compile_first_stage(self.first_stage_model()))
 
     @cached_property
     def _variables(self) -> Variables:
-        return BinaryVariables(self.variable_count)
+        if is_the_plugins(self, "variable_count") or not self._first_stage.is_mixed:
+            return BinaryVariables(self.variable_count)
+        return MixedVariables(self._first_stage)
 
     @cached_property
     def _every_scenario(self) -> Listed | None:

@@ -20,6 +20,7 @@ class BinaryVariables:
 
     size: int
     all_binary: ClassVar[bool] = True
+    is_countable: ClassVar[bool] = True
 
     def from_plugin(self, given: Any, origin: str) -> Ones:
         return whole_ones(given, self.size, origin)
@@ -46,6 +47,13 @@ class MixedVariables:
     @property
     def size(self) -> int:
         return len(self.stage.cost)
+
+    @property
+    def is_countable(self) -> bool:
+        """Whether each variable has finitely many values."""
+        stage = self.stage
+        is_whole = stage.integer & np.isfinite(stage.upper - stage.lower)
+        return bool((is_whole | (stage.lower == stage.upper)).all())
 
     def from_plugin(self, given: Any, origin: str) -> Ones:
         if (values := finite_values(given, self.size)) is None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from lbmc.model.capabilities import LazyConstraints
 from lbmc.model.costs import Costs
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
 from lbmc.model.objective import INFEASIBLE
-from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of
+from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of, variables_of
 from lbmc.model.subproblem import Outcome, Subproblem, admits, region_constraints
 
 MOST_ENUMERATED = 2**20
@@ -31,7 +32,7 @@ class TooMany(Exception):
 
 def list_decisions(
     problem: TwoStageBinaryProblem, region: Subproblem, most: int
-) -> Iterator[NDArray[np.int8]]:
+) -> Iterator[NDArray[Any]]:
     """Blocks of the region's decisions that satisfy the written constraints, one a row.
 
     Raises `TooMany` after about `most` of them, or after as much work on dead ends; and at once
@@ -53,10 +54,10 @@ def list_decisions(
             yield points
             continue
         points, activity = tree.children(index, points, activity)
-        for first in range(0, len(points), _BLOCK):
-            stack.append(
-                (index + 1, points[first : first + _BLOCK], activity[first : first + _BLOCK])
-            )
+        block = tree.most_parents(index + 1, _BLOCK)
+        for first in range(0, len(points), block):
+            part = slice(first, first + block)
+            stack.append((index + 1, points[part], activity[part]))
     if listed > most:
         raise TooMany
 
@@ -78,17 +79,27 @@ class _Tree:
             np.append(stage.row_upper, [row.upper for row in extra]) + FEASIBILITY_TOLERANCE
         )
         # What the variables after each one can still add to each row.
+        ends = matrix * stage.lower, matrix * stage.upper
         self._least, self._greatest = (
             part.sum(axis=1, keepdims=True) - part.cumsum(axis=1)
-            for part in (np.minimum(matrix, 0.0), np.maximum(matrix, 0.0))
+            for part in (np.minimum(*ends), np.maximum(*ends))
         )
-        self.root = np.zeros((1, size), dtype=np.int8), np.zeros((1, len(matrix)))
+        self._counts = np.maximum(stage.upper - stage.lower + 1, 0)
+        kind = float if stage.is_mixed else np.int8
+        self.root = np.zeros((1, size), dtype=kind), np.zeros((1, len(matrix)))
+
+    def most_parents(self, index: int, usual: int) -> int:
+        """So many have no more children than the `usual` number would have with a binary."""
+        values = max(self._counts[index], 2) if index < self.size else 2
+        return max(int(2 * usual / values), 1)
 
     def children(
-        self, index: int, points: NDArray[np.int8], activity: Floats
-    ) -> tuple[NDArray[np.int8], Floats]:
+        self, index: int, points: NDArray[Any], activity: Floats
+    ) -> tuple[NDArray[Any], Floats]:
         require_time()
-        values = np.arange(int(self._stage.lower[index]), int(self._stage.upper[index]) + 1)
+        if self._counts[index] > MOST_ENUMERATED:
+            raise TooMany
+        values = self._stage.lower[index] + np.arange(int(self._counts[index]))
         points = np.repeat(points, len(values), axis=0)
         points[:, index] = np.resize(values, len(points))
         activity = np.repeat(activity, len(values), axis=0)
@@ -100,16 +111,16 @@ class _Tree:
 
     def seems_larger_than(self, nodes: float) -> bool:
         """Knuth's estimate, from a few nodes of each depth that stand for all."""
-        if self.size < math.log2(nodes):
+        if np.log2(np.maximum(self._counts, 1)).sum() < math.log2(nodes):
             return False
         (points, activity), weight, rng = self.root, 1.0, stream(0, "enumeration probe")
         for index in range(self.size):
             points, activity = self.children(index, points, activity)
             if weight * len(points) > nodes:
                 return True
-            if len(points) > _PROBES:
-                weight *= len(points) / _PROBES
-                kept = rng.choice(len(points), _PROBES, replace=False)
+            if len(points) > (probes := self.most_parents(index + 1, _PROBES)):
+                weight *= len(points) / probes
+                kept = rng.choice(len(points), probes, replace=False)
                 points, activity = points[kept], activity[kept]
         return False
 
@@ -141,9 +152,9 @@ class _BestSeen:
         self.decision: Decision | None = None
         self.merit = INFEASIBLE
 
-    def offer(self, point: NDArray[np.integer]) -> None:
+    def offer(self, point: NDArray[Any]) -> None:
         require_time()
-        x = point.astype(np.int64)
+        x = variables_of(self._costs.problem).reported(point)
         if self._lazy and self._costs.violation(x) is not None:
             return
         if self._costs.relaxed_total(x, self._scenarios) >= self.merit.admitted_cost:

@@ -55,10 +55,12 @@ class Enumeration(Solver):
 
     def declines(self, subproblem: Subproblem) -> str | None:
         """A proof counts the decisions. A search lists only what is sure to be few."""
-        if not variables_of(self.problem).all_binary:
+        variables, most = variables_of(self.problem), self._most(subproblem)
+        if not variables.is_countable:
+            return "a variable is continuous, or has no bound"
+        if not variables.all_binary and (subproblem.within or subproblem.outside):
             return NOT_BINARY
-        most = self._most(subproblem)
-        if self._at_most(subproblem) <= most:
+        if variables.all_binary and self._at_most(subproblem) <= most:
             return None
         if self.job.rng is not None:
             return f"a neighbourhood may hold more than {most:,} decisions"

@@ -157,7 +157,7 @@ BROKEN = [
     ),
     ("batch_recourse", lambda self, xs, s: [self.recourse(xs[0], s) for _ in xs], "disagrees"),
     ("proves_quickly", lambda self: True, "nothing to prove with"),
-    ("first_stage_model", continuous_model, "must be binary"),
+    ("first_stage_model", continuous_model, "needs a lower and an upper bound"),
     ("first_stage_model", lambda self: None, "ConcreteModel"),
     ("variable_count", 5, "the model says 4"),
     ("first_stage_cost", lambda self, x: 1.0, "the model's objective"),

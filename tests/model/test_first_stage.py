@@ -8,7 +8,7 @@ from toys import Knapsack
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda m: m.add_component("y", pyo.Var()), "not: y"),
+        (lambda m: m.add_component("y", pyo.Var()), "lack one: y"),
         (lambda m: m.value.deactivate(), "one active objective"),
         (lambda m: m.count.set_value(m.take[0] * m.take[1] <= 0), "count is not linear"),
         (
