@@ -8,13 +8,13 @@ from typing import Any
 
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError
-from lbmc.linear.methods import LINEAR_SOLVERS, RelaxedStart
+from lbmc.linear.methods import LINEAR_SOLVERS
+from lbmc.linear.start_methods import LINEAR_STARTS
 from lbmc.model.capabilities import RecourseBound
 from lbmc.model.costs import Costs
 from lbmc.model.problem import variables_of
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.risk.approach import PenaltyImprover
-from lbmc.risk.linear import MeanBound, RiskBenders, RiskExtensiveForm
 from lbmc.risk.tail_bounds import TailBounds
 from lbmc.risk.tail_sampling import TailImprover, TailSampling
 from lbmc.search.chosen_strategy import Strategy, stand_in
@@ -26,15 +26,12 @@ from lbmc.solvers.general import Enumeration, IntegerLShaped, SimulatedAnnealing
 from lbmc.solvers.methods import Job, Solver, choose
 from lbmc.solvers.own import OwnSolver
 
-STARTS: tuple[type[Start], ...] = (OwnStart, RelaxedStart, MeanValueStart, CheapStart)
+STARTS: tuple[type[Start], ...] = (OwnStart, *LINEAR_STARTS, MeanValueStart, CheapStart)
 
 SOLVERS: tuple[type[Solver], ...] = (
     OwnSolver,
-    *LINEAR_SOLVERS,
     TailSampling,
-    RiskExtensiveForm,
-    RiskBenders,
-    MeanBound,
+    *LINEAR_SOLVERS,
     TailBounds,
     IntegerLShaped,
     Enumeration,

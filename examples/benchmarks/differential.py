@@ -14,7 +14,7 @@ from tables import header, row, run_parts
 from wild_programs import BlackBox, MixedProgram, WildProgram
 
 import lbmc
-from lbmc.linear.mixed import solver as mixed_solver
+from lbmc.linear import methods
 from lbmc.solvers.checked.mip import solve_mip
 from lbmc.solvers.checked.program import Program
 
@@ -97,7 +97,7 @@ def as_extensive_form(problem: WildProgram, seed: int) -> Claim:
 
 def by_cuts_first(problem: WildProgram, seed: int) -> Claim:
     """As a mixed problem is solved that has many scenarios."""
-    with mock.patch.object(mixed_solver, "SMALL_ENTRIES", 1):
+    with mock.patch.object(methods, "SMALL_ENTRIES", 1):
         return claim_of(problem)
 
 

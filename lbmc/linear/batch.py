@@ -41,6 +41,9 @@ class Batch:
             return math.inf
         return float(self.weights @ np.where(self.weights > 0, costs, 0.0))
 
+    def is_like(self, other: "Batch") -> bool:
+        return self.key == other.key and np.array_equal(self.weights, other.weights)
+
     def part(self, places: Ints, weights: Floats) -> "Batch":
         """Only these scenarios, with weights in these proportions."""
         keys = [self.keys[at] for at in places]

@@ -12,6 +12,7 @@ from lbmc.base.budget import require_time
 from lbmc.linear.batch import Batch
 from lbmc.linear.recourse import Recourse
 from lbmc.linear.second_stage import held_at
+from lbmc.model.objective import Objective
 from lbmc.solvers.checked.mip import solve_mip
 
 if TYPE_CHECKING:
@@ -36,7 +37,10 @@ class Completion:
 
 
 class Completer:
-    def __init__(self, recourse: Recourse, batch: Batch, *, compiled: bool) -> None:
+    def __init__(
+        self, recourse: Recourse, batch: Batch, objective: Objective, *, compiled: bool
+    ) -> None:
+        self._objective = objective
         self._recourse, self._batch, self._is_compiled = recourse, batch, compiled
         self._programs = recourse.programs_of(batch)
 
@@ -46,6 +50,7 @@ class Completer:
         fixed, parts = x.astype(float), []
         first = sign * (float(stage.cost @ fixed) + stage.offset)
         costs, done = np.empty(len(weights)), 0
+        races = not self._objective.weight  # a few scenarios say nothing about the tail
         while done < len(weights):
             end = min(done + max(done // 2, _SCENARIOS_A_WAVE), len(weights))
             for place, part in enumerate(self._solve(fixed, done, end), done):
@@ -56,9 +61,15 @@ class Completer:
                 costs[place] = first + sign * (own + program.offset)
                 parts.append(part)
             done = end
-            if rival is not None and _is_worse(costs[:done] - rival.costs[:done], weights):
+            if (
+                races
+                and rival is not None
+                and _is_worse(costs[:done] - rival.costs[:done], weights)
+            ):
                 return None
-        return Completion(x, float(weights @ costs), np.concatenate([fixed, *parts]), costs)
+        return Completion(
+            x, self._objective.value(costs, weights), np.concatenate([fixed, *parts]), costs
+        )
 
     @cached_property
     def _compiled(self) -> "WholeChunk | None":

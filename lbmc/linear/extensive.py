@@ -9,14 +9,10 @@ from lbmc.base import incumbents
 from lbmc.base.arrays import Floats
 from lbmc.base.budget import out_of_time, require_time, share, spending, while_time_lasts
 from lbmc.errors import InputError, InputWarning
-from lbmc.linear.batch import Batch
 from lbmc.linear.completion import Completer
 from lbmc.linear.formulation import ChanceConstraint, extensive_program
-from lbmc.linear.recourse import Recourse
 from lbmc.linear.subproblem import LinearSubproblem, exceeds
 from lbmc.linear.tightening import implied_bounds, no_dearer_than, raise_to_quantiles
-from lbmc.model.objective import Objective
-from lbmc.model.subproblem import Distance, Outcome, Subproblem
 from lbmc.solvers.checked.mip import Solved
 from lbmc.solvers.checked.program import Program
 
@@ -25,27 +21,6 @@ _SHARE_BEFORE_VALUING = 0.92
 
 _MOST_BRANCHES, _BRANCHING_WORK = 500, 200_000
 """So many MIPs, or fewer if their entries together would exceed the work: some seconds."""
-
-MOST_ENTRIES = 250_000
-"""On a larger extensive form, a MIP solver spends minutes on the root."""
-
-
-def solve_extensively(
-    recourse: Recourse, batch: Batch, region: Subproblem, distance: Distance
-) -> Outcome | None:
-    """For a binary first stage; None if the program is too large, or cuts should settle a doubt."""
-    subproblem = LinearSubproblem(recourse, batch, region, Objective())
-    if subproblem.entries > MOST_ENTRIES:
-        return None
-    if not (whole := extensive_program(subproblem)).is_well_scaled():
-        return None
-    first, floor = subproblem.first, batch.mean(recourse.least_costs(batch))
-    subproblem.offer(region.start)
-    solve_extensive_form(subproblem, whole)
-    if subproblem.doubt is not None or subproblem.bound == math.inf:
-        return None
-    subproblem.prove(float(first.cost.clip(max=0.0).sum()) + first.offset + floor)
-    return subproblem.outcome()
 
 
 def solve_extensive_form(subproblem: LinearSubproblem, whole: Program | None = None) -> None:
@@ -89,7 +64,8 @@ def _start(subproblem: LinearSubproblem) -> Floats | None:
         return None if x is None else x.astype(float)
     recourse, batch, completion = subproblem.recourse, subproblem.batch, None
     with spending(share(1 / 4)), while_time_lasts():
-        completion = Completer(recourse, batch, compiled=recourse.is_compiled(batch)).complete(x)
+        compiled = recourse.is_compiled(batch)
+        completion = Completer(recourse, batch, subproblem.objective, compiled=compiled).complete(x)
     return None if completion is None else completion.point
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, hstack, vstack
 
 from lbmc.base.arrays import Floats
-from lbmc.linear.stages import block_angular, cost_rows, extensive_form, joined
+from lbmc.linear.stages import extensive_form
 from lbmc.linear.subproblem import LinearSubproblem
 from lbmc.model.inequalities import Constraint
 from lbmc.model.objective import ROUNDING
+from lbmc.solvers.checked.blocks import block_angular, cost_rows, joined
 from lbmc.solvers.checked.program import Program, extremes, power_of_two
 
 

@@ -4,14 +4,16 @@ Its cuts hold whatever the first stage's variables are. They know neither the re
 integrality nor a reliability: with either they bound the problem, but need not close its gap.
 """
 
+import itertools
 import math
 
 import numpy as np
 
 from lbmc.base import incumbents
 from lbmc.base.arrays import Decision, Floats
-from lbmc.base.budget import while_time_lasts
-from lbmc.linear.master import MultiCutMaster
+from lbmc.base.budget import Budget, spending, while_time_lasts
+from lbmc.linear.master import GROUPS, MultiCutMaster
+from lbmc.linear.starts import start_from_few_scenarios
 from lbmc.linear.subproblem import LinearSubproblem
 from lbmc.model.subproblem import relative_gap
 from lbmc.solvers.checked.evidence import satisfies
@@ -24,8 +26,11 @@ _ROOT_GAP = 1e-3
 _FIRST_RADIUS, _LEAST_RADIUS, _UNBOUNDED_RADIUS = 0.1, 1e-4, 1e10
 """Of the trust region, in widths of a variable."""
 
-_ROUNDS_BETWEEN_BOUNDS, _NODES_BETWEEN_CUTS = 5, 25
+_ROUNDS_BETWEEN_BOUNDS, _NODES_BETWEEN_CUTS = 10, 25
 """A solve without the trust region spoils the basis; a cut at a fraction costs an LP a scenario."""
+
+_DEARER_IN_THE_MASTER, _ENTRIES_FOR_A_ROW = 100, 15
+"""What an entry of a cut costs beside one of a scenario, and a row beside an entry."""
 
 _NODES_A_ROUND = 10
 """What a round of cuts counts for under a node limit."""
@@ -34,23 +39,40 @@ _MOST_ROUNDS_WITHOUT_GAIN = 200
 """Then the numbers are to blame, and the extensive form takes over."""
 
 
+def solve_by_l_shaped(subproblem: LinearSubproblem, budget: Budget) -> bool:
+    """Whether it has done all the work that the node limit allows.
+
+    Its best decision is valued after `budget`, in the time that is left.
+    """
+    method, start = LShapedMethod(subproblem), subproblem.region.start
+    with spending(budget), while_time_lasts():
+        if start is None:
+            start = start_from_few_scenarios(subproblem, subproblem.rng)
+        method.solve(np.zeros(subproblem.size) if start is None else start.astype(float))
+    subproblem.prove(method.bound)
+    subproblem.offer(method.best)
+    return method.work_left <= 0
+
+
 class LShapedMethod:
     """`best` and its `cost` are those of the relaxation, and `bound` holds for the problem."""
 
     def __init__(self, subproblem: LinearSubproblem) -> None:
         self._subproblem, self._first = subproblem, subproblem.first
-        batch, region = subproblem.batch, subproblem.region
-        self.master = MultiCutMaster(self._first, batch.weights, subproblem.objective)
-        self.master.require(subproblem.lazy.rows)
+        region = subproblem.region
         self._gap, self.work_left = max(region.gap, _CLOSED), region.node_limit or math.inf
         self.best: Decision | None = None
         self.cost, self.bound = math.inf, -math.inf
 
     def solve(self, start: Floats) -> None:
         """`start` need not be feasible."""
-        first = self._first
+        first, subproblem = self._first, self._subproblem
         with while_time_lasts():
             has_integers = (first.integer & (first.lower < first.upper)).any()
+            groups = GROUPS if has_integers else self._groups(start.clip(first.lower, first.upper))
+            weights = subproblem.batch.weights
+            self.master = MultiCutMaster(first, weights, subproblem.objective, groups=groups)
+            self.master.require(subproblem.lazy.rows)
             self.descend(start, _ROOT_GAP if has_integers else self._gap)
             if has_integers and math.isfinite(self.bound):
                 self._branch()
@@ -67,28 +89,25 @@ class LShapedMethod:
         centre = centre.clip(lower, upper)
         widths = np.minimum(upper - lower, max(np.abs(centre).max(), 1.0))
         cost, _ = self.visit(centre, is_masters=False)
-        radius, idle = _FIRST_RADIUS, 0
+        radius, idle, rounds = _FIRST_RADIUS, 0, itertools.count()
         while (
             self.work_left > 0 and radius < _UNBOUNDED_RADIUS and idle < _MOST_ROUNDS_WITHOUT_GAIN
         ):
             reach, idle = radius * widths, idle + 1
-            step = master.solve(
-                np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
-            )
-            is_stuck = step.cost == math.inf or (
-                master.is_a_relaxation and _is_within(cost, step.cost, gap)
-            )
-            if is_stuck or idle % _ROUNDS_BETWEEN_BOUNDS == 1:
+            box = np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
+            point, model = master.step(*box)
+            is_stuck = point is None or (master.is_a_relaxation and _is_within(cost, model, gap))
+            if is_stuck or next(rounds) % _ROUNDS_BETWEEN_BOUNDS == 0:
                 bound = master.solve(lower, upper).bound
                 if master.is_a_relaxation or bound == math.inf:
                     self.bound = max(self.bound, bound)
                     if bound == math.inf or _is_within(cost, bound, gap):
                         return
-            if is_stuck or step.point is None:
+            if is_stuck or point is None:
                 radius *= 4
                 continue
-            promised, x = cost - step.cost if master.is_a_relaxation else 0.0, step.point[:size]
-            value, has_learnt = self.visit(step.point)
+            promised, x = cost - model if master.is_a_relaxation else 0.0, point[:size]
+            value, has_learnt = self.visit(point)
             if value < cost:
                 is_at_edge = (np.abs(x - centre) >= 0.99 * reach)[reach > 0].any()
                 radius *= 2 if is_at_edge and cost - value >= promised / 2 else 1
@@ -123,6 +142,13 @@ class LShapedMethod:
             self.best, self.cost = x, cost
             incumbents.report(x)
         return cost, has_learnt
+
+    def _groups(self, point: Floats) -> int:
+        """As many as leave the master's LP no slower than the scenarios' are together."""
+        subproblem = self._subproblem
+        slopes = subproblem.recourse.relaxed(point, subproblem.batch).slopes
+        entries_a_cut = np.count_nonzero(slopes) / len(slopes) + _ENTRIES_FOR_A_ROW
+        return max(int(subproblem.entries / _DEARER_IN_THE_MASTER / entries_a_cut), GROUPS)
 
     def _branch(self) -> None:
         first = self._first

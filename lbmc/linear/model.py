@@ -1,9 +1,9 @@
 """How a problem with linear recourse is written, and the oracle that follows from it."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -34,6 +34,19 @@ from lbmc.model.variables import BinaryVariables, MixedVariables, Variables
 
 _PROBE_SCENARIOS = 16
 
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def afresh(method: Method) -> Method:
+    """For a public method: called from outside lbmc, it sees the problem as it is now."""
+
+    @wraps(method)
+    def call(problem: Any, *arguments: Any, **keywords: Any) -> Any:
+        with as_it_is_now(problem):
+            return method(problem, *arguments, **keywords)
+
+    return cast(Method, call)
+
 
 class LinearModel(TwoStageBinaryProblem):
     """All of `LinearRecourseProblem` but its choice of solvers."""
@@ -52,12 +65,14 @@ class LinearModel(TwoStageBinaryProblem):
 
     # The model as arrays
 
+    @afresh
     def first_stage_program(self) -> LinearProgram:
         """The first stage. Its `maximize` holds for both stages."""
         if not self._overrides("first_stage_model"):
             raise self._missing("first_stage_model()", "first_stage_program()")
         return as_program(self._first_stage)
 
+    @afresh
     def second_stage_program(self, scenario: Any) -> LinearProgram:
         """A scenario's rows and recourse cost, over the first-stage variables and then its own."""
         from lbmc.model.pyomo_second_stage import read_second_stage
@@ -81,13 +96,13 @@ class LinearModel(TwoStageBinaryProblem):
         """Hamming distance over the binary variables. Subproblems optimise the others."""
         return Distance(ignored=tuple(np.flatnonzero(~self._first_stage.binary).tolist()))
 
+    @afresh
     def extensive_form(self, scenarios: Scenarios | None = None) -> LinearProgram:
         """Both stages as one MIP, over a sample or over all scenarios."""
-        with as_it_is_now(self):
-            batch = self._batch(scenarios)
-            programs = self._recourse.programs_of(batch)
-            return extensive_form(self._first_stage, programs, batch.weights)
+        batch = self._batch(scenarios)
+        return extensive_form(self._first_stage, self._recourse.programs_of(batch), batch.weights)
 
+    @afresh
     def recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
         """The optimum of each scenario's second stage; infinite where it is infeasible.
 
@@ -101,6 +116,7 @@ class LinearModel(TwoStageBinaryProblem):
         penalty = values.costs[batch.weights == 0].sum()
         return self._recourse.sign * (values.costs[batch.positions] + penalty)
 
+    @afresh
     def expected_recourse(self, x: Decision) -> float:
         """The mean over all scenarios, weighted by their probabilities."""
         batch = self._batch(None)
@@ -108,27 +124,32 @@ class LinearModel(TwoStageBinaryProblem):
         doubts.report(filter(None, [values.doubt()]))
         return self._mean(values.costs, batch)
 
+    @afresh
     def relaxed_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:
         """The mean recourse without integrality."""
         batch = self._batch(scenarios)
         return self._mean(self._recourse.relaxed(x, batch).values.bounds, batch)
 
+    @afresh
     def recourse_bound(self, scenarios: Scenarios | None) -> float:
         """The mean recourse if each scenario could choose its own fractional x."""
         batch = self._batch(scenarios)
         return self._mean(self._recourse.least_costs(batch), batch)
 
+    @afresh
     def optimality_cuts(
         self, point: Floats, scenarios: Scenarios | None
     ) -> Iterator[Cut | Constraint]:
         """The Benders cut of the LP relaxations, or feasibility cuts if one is infeasible."""
         batch, sign = self._batch(scenarios), self._recourse.sign
         relaxed = self._recourse.relaxed(point, batch)
+        cuts: list[Cut | Constraint] = []
         if relaxed.feasible.all() and np.isfinite(relaxed.constants).all():
             cut = mean_cut(batch.weights, relaxed.constants, relaxed.slopes)
-            yield Cut(cut.indices, sign * np.asarray(cut.coefficients), sign * cut.constant)
-        yield from feasibility_cuts(relaxed, point)
+            cuts.append(Cut(cut.indices, sign * np.asarray(cut.coefficients), sign * cut.constant))
+        return iter([*cuts, *feasibility_cuts(relaxed, point)])
 
+    @afresh
     def mean_scenario(self) -> Scenarios:
         """The second stage with every number at its mean."""
         return [self._mean_program]
@@ -137,6 +158,7 @@ class LinearModel(TwoStageBinaryProblem):
         """One number picks one of the listed scenarios."""
         return 1
 
+    @afresh
     def scenarios_from_uniforms(self, uniforms: Floats) -> Scenarios:
         """The listed scenarios, by inversion."""
         batch = self._batch(None)
@@ -144,6 +166,7 @@ class LinearModel(TwoStageBinaryProblem):
         last = np.count_nonzero(batch.weights) - 1
         return [batch.scenarios[pick] for pick in np.minimum(picks, last)]
 
+    @afresh
     def observed_scenarios(self) -> Scenarios:
         """The listed scenarios, repeats included. They count as data if equally likely."""
         batch = self._batch(None)
@@ -156,6 +179,7 @@ class LinearModel(TwoStageBinaryProblem):
         model = pyomo_model(self.extensive_form([scenario]))
         return model, [model.v[index] for index in range(self.variable_count)]
 
+    @afresh
     def fingerprint(self) -> str:
         """A digest of the first stage, and of all scenarios or a sample of them."""
         batch = self._listed or make_batch(self.sample(stream(0, "fingerprint"), _PROBE_SCENARIOS))
@@ -177,7 +201,7 @@ class LinearModel(TwoStageBinaryProblem):
         return super().offers(capability)
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("_recourse", "_mean_program", "_typical_batch")
+        derived = ("_recourse", "_mean_program", "_typical_batch", "_typical_program")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def _fingerprint_of_relaxation(self) -> str | None:

@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
-from scipy.sparse import eye_array, vstack
+from scipy.sparse import csr_array, eye_array, vstack
 
 from lbmc.base.budget import require_time
 from lbmc.errors import PluginError
 from lbmc.linear.batch import Required
 from lbmc.linear.memo import Memo
-from lbmc.linear.program import LinearProgram, sharing_with
+from lbmc.linear.program import LinearProgram, same_matrix, sharing_with
 from lbmc.model.first_stage import FirstStage
 
 _BYTES_A_PROGRAM = 1000
@@ -24,6 +25,7 @@ class Programs:
         self._stage, self._build = stage, build
         self._memo: Memo[LinearProgram] = Memo(megabytes=512)
         self._model: LinearProgram | None = None
+        self._matrices: WeakValueDictionary[int, csr_array] = WeakValueDictionary()
 
     def get(self, scenario: Any, key: bytes) -> LinearProgram:
         if (known := self._memo.get(key)) is not None:
@@ -40,12 +42,16 @@ class Programs:
             )
         if is_required:
             program = replace(program, cost=np.zeros(len(program.cost)), offset=0.0)
-        if self._stage.is_mixed:  # one flag may have stood for all columns
-            whole = np.append(self._stage.integer, program.integer[len(self._stage.cost) :])
+        whole = np.append(self._stage.integer, program.integer[len(self._stage.cost) :])
+        if self._stage.is_mixed and (whole != program.integer).any():  # one flag may stand for all
             program = replace(program, integer=whole)
         program = self._with_bounds_as_rows(program)
-        self._model = self._model or program
         program, size = sharing_with(program, self._model)
+        self._model = self._model or program
+        if program.matrix is not self._model.matrix:  # the checks work on equal matrices at once
+            matrix = self._matrices.setdefault(hash(program.matrix.data.tobytes()), program.matrix)
+            if matrix is not program.matrix and same_matrix(matrix, program.matrix):
+                program = replace(program, matrix=matrix)
         return self._memo.put(key, program, size + _BYTES_A_PROGRAM)
 
     def _with_bounds_as_rows(self, program: LinearProgram) -> LinearProgram:

@@ -25,7 +25,7 @@ from lbmc.linear.programs import Programs
 from lbmc.linear.second_stage import Relaxation, Value, optimal_cost
 from lbmc.linear.structure import is_worth_compiling, suits_the_dense_simplex, suits_the_dense_tree
 from lbmc.model.first_stage import FirstStage
-from lbmc.model.objective import Objective
+from lbmc.model.objective import MEAN, Objective
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.run.workers import map_owned, map_tasks
 
@@ -36,7 +36,6 @@ if TYPE_CHECKING:
 _LPS_A_TASK = 64
 _MOST_MIPS_A_TASK = 8
 _LEAST_MIP_TASKS = 64
-_MEAN = Objective()
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +108,7 @@ class Recourse:
     def programs_of(self, batch: Batch, count: int | None = None) -> list[LinearProgram]:
         return list(map(self.programs.get, batch.scenarios[:count], batch.keys))
 
-    def total(self, x: Decision, batch: Batch, objective: Objective = _MEAN) -> float:
+    def total(self, x: Decision, batch: Batch, objective: Objective = MEAN) -> float:
         """The cost of both stages; infinite if `x` is infeasible or unreliable."""
         values = self.costs(x, batch)
         doubts.report(filter(None, [values.doubt()]))

@@ -12,24 +12,26 @@ from lbmc.base.budget import while_time_lasts
 from lbmc.linear.master import MultiCutMaster
 from lbmc.linear.recourse import Relaxed
 
-_ROUNDS = 150
-_FIRST_PULL = 0.3
-"""The share of the way to the LP's solution that the inner point moves."""
-
 _STALLS, _LEAST_GAIN = 3, 1e-4
 """After so many rounds that gain less, cuts are taken at the solution itself; then it ends."""
 
 
 def root_bound(
-    master: MultiCutMaster, relax: Callable[[Floats], Relaxed], start: Floats | None
+    master: MultiCutMaster,
+    relax: Callable[[Floats], Relaxed],
+    inner: Floats,
+    *,
+    rounds: int = 150,
+    pull: float = 0.3,
 ) -> float:
-    """A checked bound, in costs. The first stage must be bounded, and the master have floors."""
+    """A checked bound, in costs. The first stage must be bounded, and the master have floors.
+
+    In each round the `inner` point moves this share of the way, the `pull`, to the LP's solution.
+    """
     lower, upper = master.first.lower, master.first.upper
-    inner = (lower + upper) / 2
-    inner = inner if start is None else (inner + start) / 2
-    bound, pull, stalls = -math.inf, _FIRST_PULL, 0
+    bound, stalls = -math.inf, 0
     with while_time_lasts():
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             answer = master.solve(lower, upper)
             if answer.point is None or not math.isfinite(answer.bound):
                 break
@@ -40,5 +42,5 @@ def root_bound(
                     break
                 pull, stalls = 1.0, 0
             inner = outer if pull == 1 else inner + pull * (outer - inner)
-            master.learn(relax(inner), inner, None)
+            master.learn(relax(inner), inner, master.above(inner))
     return bound

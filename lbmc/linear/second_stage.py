@@ -18,6 +18,7 @@ from lbmc.solvers.checked.program import Program
 from lbmc.solvers.highs import Status
 
 _WHOLE = 1e-9
+_WORTH_STACKING = 3000
 
 
 class Value(NamedTuple):
@@ -56,7 +57,7 @@ class Relaxation:
             for stage, guess in zip(stages, guesses or [None] * len(stages), strict=True)
         ]
         answers: list[LpAnswer] = []
-        for (_, solved), group in groupby(runs, lambda run: (id(run[0].matrix), run[2] is None)):
+        for (_, solved), group in groupby(runs, lambda run: (_kind(run[0]), run[2] is None)):
             programs, solutions, known = zip(*group, strict=True)
             if solved:
                 known = examine(programs, *map(np.array, zip(*solutions, strict=True)))
@@ -149,6 +150,12 @@ def optimal_cost(stage: LinearProgram, sign: float, x: Floats) -> Value:
         raise OutOfTime
     _require_bounded(solved.cost)
     return Value(solved.cost, solved.bound, _doubt(solved.doubt) if solved.doubt else "")
+
+
+def _kind(program: Program) -> Any:
+    """Programs of one kind are examined at once. To stack large matrices would gain nothing."""
+    matrix = program.matrix
+    return matrix.shape if 0 < matrix.nnz <= _WORTH_STACKING else id(matrix)
 
 
 def _is_whole(program: Program, point: Floats) -> bool:

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from lbmc.base.arrays import Floats, Ints
+from lbmc.base.arrays import Floats
 from lbmc.linear.program import LinearProgram
 from lbmc.model.first_stage import FirstStage
+from lbmc.solvers.checked.blocks import block_angular, cost_rows, joined
 
 
 def extensive_form(
@@ -34,37 +34,6 @@ def extensive_form(
         upper=columns(np.min([stage.upper[:size] for stage in stages], axis=0), "upper"),
         integer=columns(first.integer, "integer"),
     )
-
-
-def joined(programs: Sequence[LinearProgram], field: str) -> Any:
-    return np.concatenate([getattr(program, field) for program in programs])
-
-
-def block_angular(matrices: Sequence[csr_array], shared: int) -> csr_array:
-    """One below the other, with only the first `shared` columns in common."""
-    widths = np.array([matrix.shape[1] for matrix in matrices])
-    data, indices = (np.concatenate([getattr(m, f) for m in matrices]) for f in ("data", "indices"))
-    lengths = np.concatenate([m.indptr[1:] - m.indptr[:-1] for m in matrices])
-    return _shifted(data, indices, lengths, [len(m.data) for m in matrices], widths, shared)
-
-
-def cost_rows(programs: Sequence[LinearProgram], shared: int) -> csr_array:
-    """Each program's cost as a row over the same columns."""
-    widths = np.array([len(program.cost) for program in programs])
-    indices = np.arange(widths.sum()) - np.repeat(widths.cumsum() - widths, widths)
-    rows = _shifted(joined(programs, "cost"), indices, widths, widths, widths, shared)
-    rows.eliminate_zeros()
-    return rows
-
-
-def _shifted(
-    data: Floats, indices: Ints, lengths: Ints, counts: Any, widths: Ints, shared: int
-) -> csr_array:
-    """SciPy's own stacking takes far longer than HiGHS does on thousands of small blocks."""
-    own = widths - shared
-    indices = indices + (indices >= shared) * np.repeat(own.cumsum() - own, counts)
-    starts = np.append(0, lengths.cumsum())
-    return csr_array((data, indices, starts), shape=(len(lengths), shared + own.sum()))
 
 
 def mean_program(programs: Sequence[LinearProgram], weights: Floats) -> LinearProgram | None:

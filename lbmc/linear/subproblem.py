@@ -117,12 +117,16 @@ class LinearSubproblem:
     def prove(self, bound: float) -> None:
         self._bounds.append(bound)
 
+    def why_open(self) -> str | None:
+        """The doubt, if that has kept the gap open."""
+        if self.is_closed:
+            return None
+        if self.doubt is None and exceeds(max(self._bounds), self.cost):
+            return f"a decision refutes a solver's bound: {self.first.advice()}"
+        return self.doubt
+
     def outcome(self) -> Outcome:
-        """It reports the doubt, if that has kept the gap open."""
-        if not self.is_closed:
-            if self.doubt is None and exceeds(max(self._bounds), self.cost):
-                self.doubt = f"a decision refutes a solver's bound: {self.first.advice()}"
-            doubts.report(filter(None, [self.doubt]))
+        doubts.report(filter(None, [self.why_open()]))
         bound = min(self.bound, self.cost)
         outcome = Outcome(bound=bound if math.isfinite(bound) else None, complete=self.is_closed)
         if self.best is None:

@@ -4,12 +4,15 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from lbmc.base.arrays import Scenarios
+from lbmc.base.budget import Budget, spending
 from lbmc.base.seeds import stream
+from lbmc.linear.alternating_cuts import AlternatingCuts
 from lbmc.linear.batch import Batch, make_batch
-from lbmc.linear.mixed.solver import MixedSolver
 from lbmc.linear.model import LinearModel
-from lbmc.linear.solver import AlternatingCuts
+from lbmc.linear.starts import FEW_SCENARIOS
 from lbmc.linear.structure import SMALL_FIRST_STAGE, few_cuts_suffice, suits_the_dense_simplex
 from lbmc.model.capabilities import LazyConstraints
 from lbmc.model.program import LinearProgram
@@ -19,57 +22,110 @@ if TYPE_CHECKING:
     from lbmc.linear.heuristics.searcher import Searcher
 
 SAMPLE_SCENARIOS = 100
-_FEW_SCENARIOS = 200
-_FEW_FOR_A_MIXED_STAGE = 2000
-"""More, since no sample's optimum is the problem's when variables are continuous."""
+_FEW_SCENARIOS, _FEW_FOR_A_MULTI_CUT_MASTER = 200, 2000
+"""Up to so many listed scenarios, a search uses them all."""
+
+_SMALL_LP = 200_000
+"""Entries. Such an LP is solved in less time than a search on samples would take."""
 
 _MOST_DENSE_ENTRIES = 20_000_000
+"""The annealer holds the first stage as a dense array."""
+
+_MOST_INTEGERS = 400
+"""With more in the recourse, a search gains more from crossover than from the extensive form."""
+
+_SPARSE = 0.05
+"""The share of the variables in a cut. Network interdiction has 1%, and network design 20%."""
 
 
 class LinearTraits(LinearModel):
-    @cached_property
-    def _mixed_search_walks(self) -> bool:
-        few = self._has_few_scenarios()
-        return self._mixed(None if few else self._typical_batch.scenarios[:SAMPLE_SCENARIOS]).walks
-
     @cached_property
     def _typical_batch(self) -> Batch:
         return self._listed or make_batch(self.sample(stream(0, "structure"), SAMPLE_SCENARIOS))
 
     @cached_property
+    def _typical_program(self) -> LinearProgram:
+        with spending(Budget()):
+            return self._recourse.programs_of(self._typical_batch, 1)[0]
+
+    def _count(self, scenarios: Scenarios | None) -> int:
+        """At most so many of them differ."""
+        if self._listed is None:
+            return len(self._batch(None) if scenarios is None else scenarios)
+        listed = len(self._listed) + len(self._required)
+        return listed if scenarios is None else min(len(scenarios), listed)
+
+    def _entries(self, scenarios: Scenarios | None) -> int:
+        """Of the extensive form."""
+        return int(self._typical_program.matrix.nnz) * self._count(scenarios)
+
+    @property
+    def _has_integer_recourse(self) -> bool:
+        return self._recourse.is_mip(self._typical_program)
+
+    def _has_many_integers(self, count: int) -> bool:
+        """In the recourse of so many scenarios."""
+        integers = count * self._typical_program.integer[self.variable_count :].sum()
+        return bool(integers > _MOST_INTEGERS) and count > 2 * FEW_SCENARIOS
+
+    @property
+    def _is_a_small_lp(self) -> bool:
+        if self._listed is None or self._first_stage.integer.any() or self._has_integer_recourse:
+            return False
+        return self._entries(None) <= _SMALL_LP
+
+    @cached_property
     def _needs_many_cuts(self) -> bool:
-        """Never with lazy constraints, which only branch and cut can honour."""
+        """Of a binary first stage. Never with lazy constraints, which suit branch and cut."""
         if self.variable_count <= SMALL_FIRST_STAGE or self.offers(LazyConstraints):
             return False
         size = self.variable_count
-        return self._variables.all_binary and not few_cuts_suffice(self._typical_program(), size)
+        return self._variables.all_binary and not few_cuts_suffice(self._typical_program, size)
 
     @cached_property
-    def _is_searched(self) -> bool:
-        rows, size = self._first_stage.matrix.shape
-        if rows * size > _MOST_DENSE_ENTRIES:  # a walk holds the first stage as a dense array
+    def _has_sparse_cuts(self) -> bool:
+        """As a trial on a few scenarios shows, with every variable at zero and at a half."""
+        if not self._needs_many_cuts or self._has_integer_recourse:
             return False
-        return self._needs_many_cuts and suits_the_dense_simplex(self._typical_program(), size)
+        batch, stage = self._typical_batch, self._first_stage
+        places = np.unique(np.linspace(0, len(batch) - 1, 3).astype(np.int64))
+        few = batch.part(places, np.ones(len(places)))
+        points = (stage.lower, (stage.lower + stage.upper) / 2)
+        with spending(Budget()):
+            trials = (self._recourse.relaxed(point, few) for point in points)
+            return all(t.feasible.all() and (t.slopes != 0).mean() <= _SPARSE for t in trials)
 
-    def _typical_program(self) -> LinearProgram:
-        return self._recourse.programs_of(self._typical_batch, 1)[0]
+    @cached_property
+    def _suits_the_annealer(self) -> bool:
+        rows, size = self._first_stage.matrix.shape
+        if not self._needs_many_cuts or rows * size > _MOST_DENSE_ENTRIES or self._has_sparse_cuts:
+            return False
+        return suits_the_dense_simplex(self._typical_program, size)
+
+    @property
+    def _suits_crossover(self) -> bool:
+        count = self._count(None) if self._has_few_scenarios else SAMPLE_SCENARIOS
+        return not self._variables.all_binary and self._has_many_integers(count)
+
+    @cached_property
+    def _has_few_scenarios(self) -> bool:
+        if self._listed is None:
+            return False
+        if (count := len(self._listed)) <= _FEW_SCENARIOS or self._is_a_small_lp:
+            return True
+        if count > _FEW_FOR_A_MULTI_CUT_MASTER:
+            return False
+        return not self._variables.all_binary or self._has_sparse_cuts
 
     def _searcher(self, scenarios: Scenarios | None) -> "Searcher":
         from lbmc.linear.heuristics.searcher import Searcher
 
         return Searcher(self._recourse, self._batch(scenarios), self.distance())
 
-    def _mixed(self, scenarios: Scenarios | None) -> MixedSolver:
-        return MixedSolver(self._recourse, self._batch(scenarios), self.distance())
-
-    def _solver(self, region: Subproblem) -> AlternatingCuts | None:
+    def _alternating_cuts(self, region: Subproblem) -> AlternatingCuts | None:
         """None if the LPs' numbers are so wild that they prove no bound."""
         batch = self._batch(region.scenarios)
         if batch.mean(self._recourse.least_costs(batch)) == -math.inf:
             return None
         own_cuts = self._overrides("optimality_cuts")
         return AlternatingCuts(self, self._recourse, batch, region, own_cuts=own_cuts)
-
-    def _has_few_scenarios(self) -> bool:
-        few = _FEW_SCENARIOS if self._variables.all_binary else _FEW_FOR_A_MIXED_STAGE
-        return self._listed is not None and len(self._listed) <= few

@@ -124,6 +124,7 @@ def as_first_stage(program: Mapping[str, Any]) -> FirstStage:
         lower=np.where(whole, np.ceil(lower - 1e-9), lower) + 0.0,
         upper=np.where(whole, np.floor(upper + 1e-9), upper),
         offset=float(given["offset"]),
+        matrix=given["matrix"].copy(),  # the checks remember a matrix, which its owner may change
     )
     written, scaled = FirstStage(**given), _without_tiny_rows(given)
     return replace(written, **scaled, unscaled=written) if scaled else written

@@ -1,4 +1,4 @@
-"""The compiled simplex, the walks and the two provers, against SciPy's HiGHS."""
+"""The compiled simplex, the annealer and the two provers, against SciPy's HiGHS."""
 
 import importlib
 import math
@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import lbmc
 from commands import EXAMPLES
-from lbmc.linear import extensive
+from lbmc.linear import methods
 from lbmc.linear.heuristics import searcher
 from lbmc.linear.master import MultiCutMaster
 from lbmc.linear.root import root_bound
@@ -116,7 +116,7 @@ def test_a_subproblem_on_a_kernel_stays_in_its_region_and_has_no_bound(problem):
     assert (outcome.bound, outcome.complete) == (None, False)
 
 
-def test_a_start_is_repaired_in_the_scenarios_that_its_walk_did_not_see(problem, monkeypatch):
+def test_a_start_is_repaired_in_the_scenarios_that_annealing_did_not_see(problem, monkeypatch):
     monkeypatch.setattr(searcher, "_MANY", 1)
     start = problem.find_start((), np.random.default_rng(1), lbmc.Budget())
     assert math.isfinite(problem.expected_recourse(start))
@@ -124,7 +124,7 @@ def test_a_start_is_repaired_in_the_scenarios_that_its_walk_did_not_see(problem,
 
 @pytest.mark.parametrize("most_entries", [0, 10**6], ids=["cuts", "extensive form"])
 def test_either_prover_reaches_the_optimum(problem, most_entries, monkeypatch):
-    monkeypatch.setattr(extensive, "_MOST_ENTRIES", most_entries)
+    monkeypatch.setattr(methods, "MOST_BESIDE_BRANCH_AND_CUT", most_entries)
     outcome = problem.solve_exactly(lbmc.Subproblem(scenarios=None))
     assert outcome.complete
     assert outcome.objective == pytest.approx(optimum(problem))
@@ -135,6 +135,6 @@ def test_the_root_closes_on_the_relaxation_of_the_extensive_form(problem):
     costs, batch = Costs(problem), problem._batch(None)
     recourse, first = problem._recourse, Program.in_costs(problem._first_stage)
     master = MultiCutMaster(first, batch.weights, Objective(), floors=recourse.least_costs(batch))
-    bound = root_bound(master, lambda x: recourse.relaxed(x, batch), None)
+    bound = root_bound(master, lambda x: recourse.relaxed(x, batch), first.upper / 2)
     relaxed = costs.sign * optimum(problem, whole=False)
     assert relaxed - 2e-3 * abs(relaxed) <= bound <= relaxed + 1e-6

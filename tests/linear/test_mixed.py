@@ -13,9 +13,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import lbmc
 from commands import EXAMPLES
 from lbmc.base.arrays import decision_from, ones_of
-from lbmc.linear import master, starts
+from lbmc.linear import master, methods, starts, traits
 from lbmc.linear.heuristics import crossover
-from lbmc.linear.mixed import solver
 
 FARMER = EXAMPLES / "mpisppy" / "farmer.py"
 ACRES = {"acres[wheat]": 170, "acres[corn]": 80, "acres[beets]": 250}
@@ -84,8 +83,8 @@ def generated(monkeypatch):
 
 @pytest.fixture
 def only_cuts(monkeypatch):
-    monkeypatch.setattr(solver, "SMALL_ENTRIES", 1)
-    monkeypatch.setattr(solver, "MOST_ENTRIES", 1)
+    monkeypatch.setattr(methods, "SMALL_ENTRIES", 1)
+    monkeypatch.setattr(methods, "MOST_ENTRIES", 1)
 
 
 def test_the_farmer_is_proven_without_being_asked():
@@ -147,8 +146,8 @@ def test_a_bound_that_ignores_integrality_says_so(generated):
 
 
 def test_crossover_comes_close_on_integer_recourse(generated, monkeypatch):
-    monkeypatch.setattr(solver, "MOST_INTEGERS", 60)
-    monkeypatch.setattr(solver, "FEW_SCENARIOS", 1)
+    monkeypatch.setattr(traits, "_MOST_INTEGERS", 60)
+    monkeypatch.setattr(traits, "FEW_SCENARIOS", 1)
     monkeypatch.setattr(starts, "FEW_SCENARIOS", 1)
     monkeypatch.setattr(crossover, "_COARSE_SCENARIOS", 2)
     trucks = generated.Trucks(outcomes=4)
@@ -252,7 +251,6 @@ def test_a_solvers_rounding_is_forgiven_in_a_solution():
     ("method", "body", "message"),
     [
         ("distance", lambda self: lbmc.Distance(), "must ignore clerks"),
-        ("solve_exactly", lambda self, subproblem: None, "may not return None"),
     ],
 )
 def test_what_needs_binaries_is_refused(method, body, message):

@@ -5,10 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import lbmc
 from lbmc.linear import recourse, second_stage
 from lbmc.model.costs import Costs
+from lbmc.model.freshness import as_it_is_now
 from lbmc.run.workers import open_workers
 from lbmc.solvers.branch_and_cut.solver import BranchAndCut
 from linear.random_programs import RandomProgram
@@ -112,10 +114,30 @@ def test_a_scenario_is_solved_once_for_a_decision(monkeypatch):
 
     monkeypatch.setattr(recourse, "optimal_cost", counting)
     problem, x = RandomProgram(1), np.array([1, 0, 1, 0, 0])
-    values = problem.recourse(x, [0, 1, 0, 0])
-    problem.expected_recourse(x)
+    with as_it_is_now(problem):
+        values = problem.recourse(x, [0, 1, 0, 0])
+        problem.expected_recourse(x)
     assert values[0] == values[2] == values[3] != values[1]
     assert len(solved) == 4
+
+
+@pytest.mark.parametrize("seed", [0, 1], ids=["one matrix", "a matrix each"])
+def test_no_method_remembers_a_problem_that_has_since_changed_in_place(seed):
+    problem, twin, x = RandomProgram(seed), RandomProgram(seed), np.array([1, 0, 1, 0, 0])
+    for data in problem.data:
+        data["matrix"] = csr_array(data["matrix"])
+
+    def answers(of):
+        whole = of.solve_exactly(lbmc.Subproblem(scenarios=None))
+        values = of.recourse(x, [0])[0], of.expected_recourse(x), of.relaxed_recourse(x, None)
+        return [*values, of.recourse_bound(None), whole.objective]
+
+    before = answers(problem)
+    for data, same in zip(problem.data, twin.data, strict=True):
+        data["matrix"].data *= 3
+        same["matrix"] *= 3
+    assert answers(problem) == pytest.approx(answers(twin))
+    assert answers(problem) != pytest.approx(before)
 
 
 def test_a_pickle_leaves_the_caches_behind():

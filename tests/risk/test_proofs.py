@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lbmc
-from lbmc.risk import extensive
+from lbmc.linear import tightening, traits
 from lbmc_svrpsd import SVRPSD
 
 
@@ -19,10 +19,11 @@ def test_the_exact_method_proves_the_true_optimum(oracles, first):
         assert oracles.is_right(problem, options, result), seed
 
 
-def test_the_extensive_form_of_a_binary_first_stage_does_too(oracles):
+def test_the_extensive_form_of_a_binary_first_stage_does_too(oracles, monkeypatch):
+    for trait in ("_needs_many_cuts", "_has_sparse_cuts", "_suits_the_annealer"):
+        monkeypatch.setattr(traits.LinearTraits, trait, trait == "_needs_many_cuts")
     for seed in range(1, 24, 3):
         problem, options = oracles.case(seed)
-        problem._needs_many_cuts, problem._is_searched = True, False
         result = lbmc.solve(problem, method="exact", workers=1, **options)
         assert oracles.is_right(problem, options, result), seed
 
@@ -67,7 +68,7 @@ def test_an_unbounded_variable_does_not_hide_whether_any_decision_is_reliable(or
 
 
 def test_a_bound_one_tolerance_from_the_only_solution_does_not_lose_it(oracles, monkeypatch):
-    monkeypatch.setattr(extensive, "_ROOM", 1e-6)
+    monkeypatch.setattr(tightening, "_ROOM", 1e-6)
     problem, options = oracles.case(845)
     result = lbmc.solve(problem, method="exact", workers=1, **options)
     assert oracles.is_right(problem, options, result)

@@ -12,11 +12,11 @@ from lbmc.linear.simplex.whole import compile_branching
 from lbmc.model.first_stage import as_first_stage
 
 
-def compile_kernels(*, with_walks: bool, with_branching: bool) -> None:
+def compile_kernels(*, with_annealer: bool, with_branching: bool) -> None:
     compile_simplex()
     if with_branching:
         compile_branching()
-    if with_walks:
+    if with_annealer:
         with compile_notice("the annealer"), spending(Budget()):
             both = tiny_program()
             stage = as_first_stage(vars(both.part(rows=[0], columns=1)))

@@ -53,13 +53,13 @@ def improved_on_a_sample(
 
 
 class CrossoverSearch:
-    """It compares decisions by their mean cost."""
-
     def __init__(self, subproblem: LinearSubproblem) -> None:
         self._subproblem, self._stage, size = subproblem, subproblem.stage, subproblem.size
         first, programs = subproblem.first, subproblem.programs
         self._first, self._whole = first, extensive_program(subproblem)
-        self._completer = Completer(subproblem.recourse, subproblem.batch, compiled=True)
+        self._completer = Completer(
+            subproblem.recourse, subproblem.batch, subproblem.objective, compiled=True
+        )
         seen = (p.matrix.indices[p.matrix.indices < size] for p in programs)
         priced = (np.flatnonzero(p.cost[:size]) for p in programs)
         linked = np.unique(np.concatenate([*seen, *priced])).astype(np.int64)
@@ -188,7 +188,10 @@ class CrossoverSearch:
             corners = (best.x + side * step * ~first.integer for side in (-1, 1))
             tried = (self._completer.complete(x.clip(first.lower, first.upper)) for x in corners)
             ranked = [best, *(one for one in tried if one is not None)]
-            moving = np.ptp([one.point[self._whole.integer] for one in ranked], axis=0) > 0.5
+            moving = (
+                np.ptp([one.point[np.flatnonzero(self._whole.integer)] for one in ranked], axis=0)
+                > 0.5
+            )
             self._width *= np.clip(0.8 * _MOST_FREE_INTEGERS / max(moving.sum(), 1), 0.2, 2.0)
             if moving.sum() <= _MOST_FREE_INTEGERS:
                 if not self._try(self._best_between(ranked)):
@@ -196,16 +199,17 @@ class CrossoverSearch:
                 best = self._found[0]
 
     def _best_between(self, ranked: Sequence[Completion]) -> Decision | None:
-        whole, best = self._whole, ranked[0].point
+        whole, start = self._whole, ranked[0].point
+        best, *others = (np.pad(one.point, (0, len(whole.cost) - len(start))) for one in ranked)
         is_held = whole.integer.copy()
         is_held[: len(self._first.cost)] = False
         room = is_held.sum() - _MOST_FREE_INTEGERS
-        for other in ranked[1:]:
-            agreed = is_held & (np.abs(other.point - best) < 0.5)
+        for other in others:
+            agreed = is_held & (np.abs(other - best) < 0.5)
             is_held = agreed if agreed.sum() >= room else is_held
         held = replace(whole, integer=is_held).with_integers_at(np.rint(best))
         program = replace(held, integer=whole.integer)
         point = self._subproblem.lazy.solve(
-            program, start=best, quick=True, node_limit=_NODES
+            program, start=start, quick=True, node_limit=_NODES
         ).values
         return None if point is None else self._stage.decision_at(point)

@@ -12,7 +12,8 @@ from lbmc.linear.program import LinearProgram
 from lbmc.linear.simplex.dual import new_bases, solve_each
 from lbmc.linear.simplex.stack import layouts_of, stack_bytes, stacked
 
-_DUST = 1e-12
+_DUST = 1e-13
+"""Of the largest price. Smaller ones are rounding, which would spoil the scale of the cuts."""
 
 
 class Chunk:
@@ -30,7 +31,8 @@ class Chunk:
         stack, bases = self._stack, new_bases(self._stack, 1)
         points, prices = np.empty((2, *stack.cost.shape))
         solve_each(stack, bases, np.array(x, dtype=float), points, prices)
-        prices[np.abs(prices) < _DUST] = 0.0
+        sizes = np.abs(prices)
+        prices[sizes < _DUST * sizes.max(axis=1, keepdims=True).clip(min=1.0)] = 0.0
         activities = stack.elastic + 2 * len(bases.rhs)
         violated = points[:, stack.elastic : activities].sum(axis=1) > 1e-7
         violated |= (stack.lower > stack.upper).any(axis=1)  # no later check looks at these

@@ -77,6 +77,7 @@ def solve_each(stack: Stack, bases: Bases, x: Floats, points: Floats, reduced: F
         load(stack, s, bases, t, x, s == 0 or stack.kind[s] != stack.kind[s - 1])
         solve(stack, s, bases, t, x)
         refine(stack, s, bases, t)
+        _refine_prices(stack, s, bases, t)
         for j in range(points.shape[1]):
             is_gated = bases.top[t, j] < stack.upper[s, j] and bases.reduced[t, j] < 0
             is_activity = j >= points.shape[1] - len(bases.rhs)
@@ -226,6 +227,28 @@ def refine(stack: Stack, s: int, bases: Bases, t: int) -> None:
         for at in range(links.starts[s, k], links.starts[s, k + 1]):
             bases.rhs[links.indices[s, at]] -= links.values[s, at] * bases.x[t, k]
     _absorb(bases, t)
+
+
+@hot
+def _refine_prices(stack: Stack, s: int, bases: Bases, t: int) -> None:
+    """Likewise for the rows' prices, which otherwise often fail their check."""
+    kind, matrix, rows, residual = stack.kind[s], stack.by_column, len(bases.rhs), bases.column
+    prices = bases.reduced[t, len(bases.alpha) - rows :]
+    for i in range(rows):
+        j = bases.basis[t, i]
+        residual[i] = stack.cost[s, j]
+        for at in range(matrix.starts[kind, j], matrix.starts[kind, j + 1]):
+            residual[i] -= prices[matrix.indices[kind, at]] * matrix.values[kind, at]
+    for k in range(rows):
+        change = 0.0
+        for i in range(rows):
+            change += residual[i] * bases.inverse[t, k, i]
+        prices[k] += change
+    for j in range(stack.elastic):
+        if bases.top[t, j] < stack.upper[s, j]:  # a gate's price is its column's reduced cost
+            bases.reduced[t, j] = stack.cost[s, j]
+            for at in range(matrix.starts[kind, j], matrix.starts[kind, j + 1]):
+                bases.reduced[t, j] -= prices[matrix.indices[kind, at]] * matrix.values[kind, at]
 
 
 @hot

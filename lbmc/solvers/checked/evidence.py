@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from lbmc.base.arrays import Floats
+from lbmc.solvers.checked.blocks import block_angular
 from lbmc.solvers.checked.program import Program, extremes
 
 ROW_TOLERANCE = 1e-7
@@ -59,7 +60,7 @@ def satisfies(program: Program, point: Floats, priced_at: float) -> bool:
 
 
 def examine(programs: Sequence[Program], points: Floats, duals: Floats) -> list[LpAnswer]:
-    """Of programs with one matrix, a row of `points` and `duals` each: at once, for speed."""
+    """Of programs of one shape, a row of `points` and `duals` each: at once, for speed."""
     program = _stacked(programs)
     entries, lower, upper = program.entries, program.lower, program.upper
     points = np.minimum(np.maximum(points, lower), upper)
@@ -139,7 +140,8 @@ def _is_held(program: Program, points: Floats) -> Any:
 
 def _within_tolerance(program: Program, points: Floats, excess: Floats) -> Any:
     entries = program.entries
-    allowed = _NOISE * entries.least_in_row
+    least = entries.least_in_row
+    allowed = _NOISE * (least if len(least) == excess.shape[-1] else least.reshape(excess.shape))
     if not (excess <= (allowed if entries.is_tame else 0.0)).all():
         sizes = np.abs(points)
         rounding = sizes * np.where(_is_held(program, points), ROUNDING, 1e-12)
@@ -160,7 +162,10 @@ def _usable(program: Program, duals: Floats) -> Floats:
 
 
 def _times(matrix: Any, vectors: Floats) -> Floats:
-    return (matrix @ vectors.T).T
+    """Each vector times the matrix, or times its own block of a block-diagonal one."""
+    if matrix.shape[1] == vectors.shape[-1]:
+        return (matrix @ vectors.T).T
+    return (matrix @ vectors.ravel()).reshape(len(vectors), -1)
 
 
 def _stacked(programs: Sequence[Program]) -> Program:
@@ -170,4 +175,6 @@ def _stacked(programs: Sequence[Program]) -> Program:
         parts = [getattr(program, field) for program in programs]
         if any(part is not parts[0] for part in parts):
             fields[field] = np.array(parts)
+    if any(program.matrix is not first.matrix for program in programs):
+        fields["matrix"] = block_angular([program.matrix for program in programs], 0)
     return replace(first, **fields) if fields else first

@@ -41,17 +41,29 @@ def solve_lp(program: Program, highs: Any = None) -> LpAnswer:
 
 
 class WarmLp:
-    """An LP that keeps its basis while its limits change, and rows come and go."""
+    """An LP that keeps its basis while its limits change, and rows come and go.
 
-    def __init__(self, program: Program) -> None:
-        self.program, self._highs = program, lp_model(program)
+    With a `gap`, a bound that is so near to the solver's point will do, and that point is a hint.
+    """
+
+    def __init__(self, program: Program, gap: float = 0.0) -> None:
+        self.program, self._highs, self._gap = program, lp_model(program), gap
 
     def solve(self, lower: Floats, upper: Floats) -> LpAnswer:
         """With the columns between these limits."""
-        at = np.flatnonzero((lower != self.program.lower) | (upper != self.program.upper))
-        self._highs.changeColsBounds(len(at), at.astype(np.int32), lower[at], upper[at])
-        self.program = replace(self.program, lower=lower, upper=upper)
-        return solve_lp(self.program, self._highs)
+        status = self._run(lower, upper)
+        answer = answer_of(self.program, self._highs, status)
+        if self._gap and answer.point is not None:
+            cost = float(self.program.cost @ answer.point)
+            if abs(cost - answer.bound) <= self._gap * abs(cost + self.program.offset):
+                return answer
+        return settle(self.program, answer)
+
+    def guess(self, lower: Floats, upper: Floats) -> Floats | None:
+        """An optimal point that nobody has checked; None if there seems to be none."""
+        if self._run(lower, upper) == Status.kOptimal:
+            return np.array(self._highs.getSolution().col_value).clip(lower, upper)
+        return self.solve(lower, upper).point
 
     def add(self, rows: Sequence[Constraint]) -> None:
         self.program = self.program.with_rows(rows)
@@ -62,6 +74,12 @@ class WarmLp:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
         kept = np.setdiff1d(np.arange(len(self.program.row_lower)), rows)
         self.program = self.program.part(rows=kept)
+
+    def _run(self, lower: Floats, upper: Floats) -> Any:
+        at = np.flatnonzero((lower != self.program.lower) | (upper != self.program.upper))
+        self._highs.changeColsBounds(len(at), at.astype(np.int32), lower[at], upper[at])
+        self.program = replace(self.program, lower=lower, upper=upper)
+        return run(self._highs)
 
 
 def lp_model(program: Program) -> Any:
@@ -151,9 +169,8 @@ def _both(program: Program, earlier: LpAnswer, later: LpAnswer) -> LpAnswer:
 
 
 def _other_answers(program: Program) -> Iterator[LpAnswer]:
-    plain, balanced = _Rescaled(program, 0), _Rescaled(program, _SCALING_PASSES)
-    yield plain.answer()
-    yield balanced.answer()
+    yield (plain := _Rescaled(program, 0)).answer()
+    yield (balanced := _Rescaled(program, _SCALING_PASSES)).answer()
     yield balanced.answer(presolve="on")
     if balanced.is_refuted() or plain.is_refuted():
         yield INFEASIBLE

@@ -13,7 +13,7 @@ from lbmc.linear.root import root_bound
 from lbmc.linear.structure import SMALL_FIRST_STAGE, few_cuts_suffice
 from lbmc.model.costs import Costs
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
-from lbmc.model.objective import Objective
+from lbmc.model.objective import MEAN
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import Outcome, Subproblem, best_of_both, region_constraints
 from lbmc.solvers.branch_and_cut.feasibility import Feasibility
@@ -22,6 +22,8 @@ from lbmc.solvers.branch_and_cut.resolving import ResolvingMaster
 from lbmc.solvers.checked.program import Program
 
 _GROUPS = 25
+"""Of scenarios, at the root. Its cuts are dense, so more would make its LP the slower part."""
+
 _SHARE_FOR_THE_ROOT = 0.6
 _SHARE_FOR_THE_RELAXATION = 0.6
 
@@ -54,10 +56,10 @@ class AlternatingCuts:
         self._needs_many_cuts = not few_cuts_suffice(first, problem.variable_count)
 
     def solve(self) -> Outcome:
-        """The outcome, in the problem's own sense."""
+        """The outcome, in costs."""
         subproblem, root = self._subproblem, self._root()
         outcome = self._search_both() if self._is_integer else self._search(subproblem)
-        return self._costs.outcome(best_of_both(root, outcome))
+        return best_of_both(root, outcome)
 
     def solve_relaxed(self) -> Outcome:
         """The first search alone, in costs."""
@@ -79,10 +81,11 @@ class AlternatingCuts:
         first = Program.in_costs(self._recourse.stage).loosened(FEASIBILITY_TOLERANCE)
         first = first.with_rows(region_constraints(region, columns.distance, columns.size))
         floors = self._recourse.least_costs(batch)
-        master = MultiCutMaster(first, batch.weights, Objective(), groups=_GROUPS, floors=floors)
-        start = None if region.start is None else region.start.astype(float)
+        master = MultiCutMaster(first, batch.weights, MEAN, groups=_GROUPS, floors=floors)
+        inner = (first.lower + first.upper) / 2
+        inner = inner if region.start is None else (inner + region.start) / 2
         with spending(share(_SHARE_FOR_THE_ROOT)):  # the oracle keeps the tangents for the tree
-            bound = root_bound(master, self._oracle.learn, start)
+            bound = root_bound(master, self._oracle.learn, inner)
         return Outcome(bound=bound if math.isfinite(bound) else None)
 
     def _search_both(self) -> Outcome:

@@ -1,1 +1,0 @@
-"""First stages with continuous or general integer variables."""
