@@ -152,6 +152,13 @@ class Objective:
 MEAN = Objective()
 
 
+def failures_to_allow(allowance: float, scenarios: int, risk: float) -> int:
+    """A reliable decision has more with probability `risk` at most."""
+    from scipy.special import bdtrc
+
+    return int(np.argmax(bdtrc(np.arange(scenarios + 1), scenarios, allowance) <= risk))
+
+
 def mean(values: Floats, weights: Floats | None) -> float:
     return float(values.sum() / len(values) if weights is None else weights @ values)
 

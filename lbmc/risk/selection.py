@@ -1,6 +1,5 @@
 """Chooses a reliable decision: a few candidates, from bold to safe, and then one test of them."""
 
-import hashlib
 import math
 from dataclasses import astuple, replace
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from lbmc.model.objective import ROUNDING
 from lbmc.model.valuation import count_that_fits, simulate_recourse
 from lbmc.risk.approach import reliable_near
 from lbmc.risk.certificate import MOST_GROWTH, Test, error_of, run_tests, scenarios_to_certify
-from lbmc.run.checkpoint import Kind
+from lbmc.run.checkpoint import Kind, digest_of
 from lbmc.search.findings import Findings
 
 _MARGINS = (5.0, 2.5, 1.5)
@@ -67,7 +66,7 @@ def certified_choice(findings: Findings) -> list[tuple[Ones, Test | None]]:
 
 def key_for(step: str, leaders: list[Ones]) -> str:
     """In a checkpoint. A resumed run that finds other leaders takes the step again."""
-    return f"risk {step} {hashlib.sha256(repr(leaders).encode()).hexdigest()[:24]}"
+    return f"risk {step} {digest_of(leaders)}"
 
 
 def trials(findings: Findings, leaders: list[Ones]) -> list[Trial]:

@@ -140,5 +140,10 @@ class Checkpoint:
         self.earlier_seconds = stored["seconds"]
 
 
+def digest_of(subject: object) -> str:
+    """The part of a key that says which decision or region a record is about."""
+    return hashlib.sha256(repr(subject).encode()).hexdigest()[:24]
+
+
 def _digest(content: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()

@@ -14,6 +14,7 @@ from lbmc.base.budget import Budget, active_budget, share, spending, while_time_
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError, PluginError
 from lbmc.model.costs import Costs
+from lbmc.model.objective import failures_to_allow
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import (
     OPTIMALITY_TOLERANCE,
@@ -207,13 +208,6 @@ def _job(problem: TwoStageBinaryProblem, task: BatchTask) -> Job:
         return job
     failures = failures_to_allow(objective.allowance, task.scenarios, task.exclusion_risk)
     return job.by(objective.allowing(failures / task.scenarios))
-
-
-def failures_to_allow(allowance: float, scenarios: int, risk: float) -> int:
-    """A reliable decision has more with probability `risk` at most."""
-    from scipy.special import bdtrc
-
-    return int(np.argmax(bdtrc(np.arange(scenarios + 1), scenarios, allowance) <= risk))
 
 
 def _open_batch(job: Job, task: BatchTask, scenarios: Scenarios) -> Any:

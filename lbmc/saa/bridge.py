@@ -6,18 +6,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Binary
+from pyomo.environ import Binary, ConstraintList
 
 from lbmc.base.arrays import Decision, Floats, Scenarios, scenario_at
-from lbmc.base.budget import require_time
+from lbmc.base.budget import out_of_time, require_time
 from lbmc.errors import InputError, PluginError
+from lbmc.model.capabilities import LazyConstraints
 from lbmc.model.costs import Costs
-from lbmc.model.problem import variables_of
+from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
+from lbmc.model.problem import capability, variables_of
 from lbmc.model.repeats import merge_repeats
 from lbmc.model.subproblem import Outcome
 from lbmc.saa.model_solver import solve_model
 from lbmc.saa.mpisppy_import import import_quietly
 from lbmc.saa.threshold import ScenarioModels
+from lbmc.solvers.checked.mip import Solved
 
 _MPI = import_quietly("mpisppy.MPI")
 _sputils = import_quietly("mpisppy.utils.sputils")
@@ -63,11 +66,41 @@ class _Evaluator(_XhatEval):
         return np.array([self.objs_dict[name] for name in self.all_scenario_names])
 
 
+def solve_whole(costs: Costs, form: Any, solver: str | None, gap: float) -> Solved:
+    """An extensive form, again and again until it has all the lazy constraints that it needs."""
+    lazy, shared = capability(costs.problem, LazyConstraints), list(form.ref_vars.values())
+    while True:
+        solved = solve_model(form, solver, gap)
+        if lazy is None or solved.cost == math.inf:
+            return solved
+        point = _decision_in(costs, form).astype(float)
+        rows = [
+            r for r in lazy.lazy_constraints(point) if r.violation(point) > FEASIBILITY_TOLERANCE
+        ]
+        if not rows:
+            return solved
+        if not solved.complete or out_of_time():
+            return Solved(bound=solved.bound)
+        if form.component("_lbmc_lazy") is None:
+            form.add_component("_lbmc_lazy", ConstraintList())
+        for row in rows:
+            terms = zip(row.indices, row.coefficients, strict=True)
+            ends = [float(end) if math.isfinite(end) else None for end in (row.lower, row.upper)]
+            body = sum(float(coefficient) * shared[index] for index, coefficient in terms)
+            form._lbmc_lazy.add((ends[0], body, ends[1]))
+
+
+def _decision_in(costs: Costs, form: Any) -> Decision:
+    """A variable that no row or cost uses has no value."""
+    values = np.array([variable.value for variable in form.ref_vars.values()], dtype=float)
+    return variables_of(costs.problem).from_solver(np.nan_to_num(values))
+
+
 class ModelBatch:
     """A model for each distinct scenario. Evaluate first: the extensive form takes them over."""
 
     def __init__(self, costs: Costs, scenarios: Scenarios, solver: str | None) -> None:
-        self._variables, self._solver = variables_of(costs.problem), solver or "highs"
+        self._costs, self._solver = costs, solver or "highs"
         self._source = problem = ScenarioModels(costs)
         self._positions = np.arange(len(scenarios))
         with suppress(InputError):  # a black box's scenarios need not be fit for comparing
@@ -102,13 +135,11 @@ class ModelBatch:
             self._extensive_form = _sputils.create_EF(
                 list(self._models), self._models.get, suppress_warnings=True
             )
-        solved = solve_model(self._extensive_form, self._solver, gap)
+        solved = solve_whole(self._costs, self._extensive_form, self._solver, gap)
         bound = solved.bound if math.isfinite(solved.bound) else None
         if solved.cost == math.inf:
             return Outcome(bound=bound, complete=solved.complete)
-        values = [variable.value for variable in self._extensive_form.ref_vars.values()]
-        # A variable that no row or cost uses gets no value.
-        decision = self._variables.from_solver(np.nan_to_num(np.array(values, dtype=float)))
+        decision = _decision_in(self._costs, self._extensive_form)
         return Outcome(
             decision=decision, objective=solved.cost, bound=bound, complete=solved.complete
         )

@@ -1,16 +1,22 @@
 """The candidate of an estimate: found if none is given, and appraised if risk counts."""
 
-from typing import Any
+import math
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 from lbmc.base.arrays import Ones
 from lbmc.base.budget import share, spending, while_time_lasts
 from lbmc.errors import InputError
 from lbmc.final_choice import choose_answer, finish_ranking
+from lbmc.model.capabilities import NeighbourhoodSolver
 from lbmc.model.costs import Costs
+from lbmc.model.problem import has_quick_oracle
 from lbmc.report.risk import is_unreliable
 from lbmc.risk.appraisal import Appraisal, appraise, with_a_test
-from lbmc.run.checkpoint import Kind
+from lbmc.run.checkpoint import Kind, digest_of
 from lbmc.run.frame import Run
+from lbmc.saa.design import Design
+from lbmc.saa.local import LocalClaim, local_claim
 from lbmc.saa.work import Work
 from lbmc.search.chosen_strategy import Strategy
 from lbmc.search.findings import Findings
@@ -20,6 +26,22 @@ from lbmc.search.settings import make_plan
 
 _SHARE_FOR_THE_SEARCH = 0.2
 _SHARE_TO_APPRAISE = 0.15
+
+
+class _Effort(NamedTuple):
+    """Of a local claim. It has a `share` of the time left, or `seconds` if there is no limit.
+
+    Its largest sample is `growth` times that of all the batches together.
+    """
+
+    share: float
+    seconds: float
+    work: int
+    growth: int
+
+
+_ALONE = _Effort(share=0.85, seconds=60.0, work=20_000_000, growth=100)
+_BESIDE_A_LIMIT = _Effort(share=0.05, seconds=5.0, work=500_000, growth=2)
 
 
 def admit_candidate(run: Run, costs: Costs, search: Strategy | None, work: Work) -> bool:
@@ -49,6 +71,31 @@ def figures_of(run: Run, costs: Costs, ones: Ones) -> dict[str, Any]:
     if not appraisal.is_feasible:
         raise InputError("the candidate is infeasible in some scenario, so it has no finite gap")
     return appraisal.to_dict()
+
+
+def claim_locally(run: Run, design: Design, work: Work, ones: Ones) -> None:
+    """Beside a global limit it is a side line, and gets little work."""
+    problem, options, is_alone = run.problem, design.options, not design.backend.proves
+    is_black_box = has_quick_oracle(problem) and not problem.offers(NeighbourhoodSolver)
+    if work.split is not None or not (is_alone or is_black_box):
+        return
+    effort = _ALONE if is_alone else _BESIDE_A_LIMIT
+
+    def claim() -> LocalClaim | None:
+        run.report("comparing the candidate with its neighbours")
+        seconds = effort.share * run.budget.remaining()
+        with spending(run.budget.at_most(effort.seconds if math.isinf(seconds) else seconds)):
+            return local_claim(
+                design.job.costs,
+                design.job.costs.decision(ones),
+                seed=run.seed,
+                confidence=options.confidence,
+                work=effort.work,
+                largest=effort.growth * options.batches * options.scenarios,
+            )
+
+    kind = Kind(write=lambda found: found and asdict(found), read=lambda found: LocalClaim(**found))
+    work.local[ones] = run.checkpoint.recall(f"saa local {digest_of(ones)}", claim, kind)
 
 
 def _admit_under_risk(run: Run, costs: Costs, search: Strategy | None, work: Work) -> bool:

@@ -23,7 +23,7 @@ from lbmc.run.frame import Run, open_run, public_call, require_run_options
 from lbmc.run.progress import ProgressCallback
 from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS, has_only_a_floor
 from lbmc.saa.bagging import require_feasible
-from lbmc.saa.candidate import admit_candidate, figures_of
+from lbmc.saa.candidate import admit_candidate, claim_locally, figures_of
 from lbmc.saa.design import Design, design_of
 from lbmc.saa.options import BATCHES, SCENARIOS, Options
 from lbmc.saa.result import GapEstimate
@@ -137,7 +137,7 @@ def explain(problem: TwoStageBinaryProblem, **options: Any) -> Explanation:
 def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) -> None:
     job, options, backend = design.job, design.options, design.backend
     if not backend.proves:
-        warnings.warn(f"there will be no gap: {NEEDS_A_BOUND}", InputWarning, 1)
+        warnings.warn(f"there will be no gap, only a local claim: {NEEDS_A_BOUND}", InputWarning, 1)
     elif backend.name == "oracle" and has_only_a_floor(run.problem):
         warnings.warn(
             f"batches may never finish, so set a time limit: {NEEDS_CUTS}", InputWarning, 1
@@ -156,6 +156,7 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
         work.exact_costs[work.candidate] = exact
     if options.vss and (mean := run.remember("saa mean", partial(_solve_mean, run, job, options))):
         rival, work.mean_value_optimal = tuple(mean[0]), mean[1]
+    claim_locally(run, design, work, work.candidate)
     sampler = Sampler(run, job, backend, options, time_limit, rival, work.split)
     if options.target_gap is None:
         work.rounds.append(sampler.round(0, work.candidate, options.confidence))
@@ -164,6 +165,7 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
     work.target_status = pursue(sampler, work.candidate, work.rounds, may_switch=may_switch)
     if (chosen := best_round(work.rounds).candidate) not in work.exact_costs:
         work.exact_costs[chosen] = _exact_cost(run, job.costs, chosen)
+        claim_locally(run, design, work, chosen)
         if work.risk is not None:
             work.risk = figures_of(run, job.costs, chosen)
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, Literal
@@ -11,11 +12,11 @@ from typing import Any, Literal
 from lbmc.base.arrays import Scenarios, scenario_at
 from lbmc.base.seeds import stream
 from lbmc.base.validation import require_choice, require_count
-from lbmc.errors import InputError
-from lbmc.model.capabilities import ScenarioModel
+from lbmc.errors import InputError, InputWarning
+from lbmc.model.capabilities import LazyConstraints, ScenarioModel
 from lbmc.model.costs import Costs
 from lbmc.model.observed import observations_of
-from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.problem import TwoStageBinaryProblem, is_the_plugins
 from lbmc.run.frame import public_call
 
 _serial_numbers = itertools.count()
@@ -41,6 +42,9 @@ def to_mpisppy(
     require_count("seed", seed, 0)
     if not problem.offers(ScenarioModel):
         raise InputError("mpi-sppy needs scenario_model(), which this problem does not offer")
+    if problem.offers(LazyConstraints) and not is_the_plugins(problem, "scenario_model"):
+        message = "mpi-sppy's tools know no lazy constraints: write them in the first-stage model"
+        warnings.warn(message, InputWarning, 1)
     probabilities = None
     if isinstance(scenarios, str):
         require_choice("scenarios", scenarios, ("listed",))

@@ -21,9 +21,10 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, TerminationCondit
 
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.budget import require_time
+from lbmc.model.costs import Costs
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, relative_gap
-from lbmc.saa.bridge import ONE_RANK
+from lbmc.saa.bridge import ONE_RANK, solve_whole
 from lbmc.saa.export import Model
 from lbmc.saa.model_solver import solve_model
 from lbmc.saa.mpisppy_import import import_quietly
@@ -53,7 +54,7 @@ def estimate_batch(
     problem: ScenarioModels, scenarios: Scenarios, x: Decision, solver: str | None
 ) -> Estimated:
     """The gap of `x` on one batch, from mpi-sppy's `gap_estimators`."""
-    model, watched = Model(problem, scenarios), _WatchedSolver(solver)
+    model, watched = Model(problem, scenarios), _WatchedSolver(solver, problem.costs)
     try:
         with _lent_to_mpisppy(model, watched), np.errstate(invalid="ignore"):
             answer = _ciutils.gap_estimators(
@@ -117,12 +118,17 @@ class _WatchedSolver:
     """As much of a Pyomo solver as mpi-sppy uses."""
 
     solver: str | None
+    costs: Costs | None = None
     options: dict[str, Any] = field(default_factory=dict)
     answers: list[Solved] = field(default_factory=list)
 
     def solve(self, model: Any, **_: Any) -> Any:
         try:
-            self.answers.append(solved := solve_model(model, self.solver, 0.0))
+            if self.costs is not None and hasattr(model, "ref_vars"):
+                solved = solve_whole(self.costs, model, self.solver, 0.0)
+            else:
+                solved = solve_model(model, self.solver, 0.0)
+            self.answers.append(solved)
             if not solved.complete:
                 require_time()
         except Exception as error:

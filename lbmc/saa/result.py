@@ -11,6 +11,7 @@ from lbmc.base.files import require_writable, write_atomically
 from lbmc.errors import InputError
 from lbmc.report.solutions import FORMAT_VERSION, to_json
 from lbmc.saa.intervals import Gap, Interval
+from lbmc.saa.local import LocalClaim
 from lbmc.saa.summary import conclude, summarise
 
 
@@ -51,6 +52,8 @@ class GapEstimate:
         candidate's cost and L comes from the batches' bounds; the two swap when maximising.
     gap: the candidate is within `gap.upper_limit` of the optimum, at `confidence`.
         Each of these three is None if the batches do not support it.
+    local: for a black box, a claim about the candidate's neighbours alone: `upper_limit`, their
+        number `neighbours`, and the most `changes` that lead to one.
     distribution: what all figures are about: the one `stated` by the problem; the `observed`
         one, in which only its listed `observations` can occur; or the `unknown` one behind
         them, judged from the `held_out` ones.
@@ -91,6 +94,7 @@ class GapEstimate:
     held_out: int | None = None
     risk: Mapping[str, Mapping[str, Any]] | None = field(default=None, repr=False)
     strategy: Mapping[str, str] | None = field(default=None, repr=False)
+    local: LocalClaim | None = None
 
     @property
     def stopped_early(self) -> int:

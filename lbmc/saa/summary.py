@@ -46,8 +46,23 @@ def conclude(estimate: Any) -> str:
         why = risk.why_unreliable(estimate.risk)
         return f"Nothing is claimed about the gap, as the candidate is not admitted: {why}."
     if estimate.gap is None:
-        return f"Nothing is claimed about the gap: {_why_no_gap(estimate)}."
-    return _claim(estimate) + _scope(estimate)
+        return f"Nothing is claimed about the gap: {_why_no_gap(estimate)}.{_local(estimate)}"
+    is_weak = estimate.stopped_early or _bounds_never_moved(estimate)
+    return _claim(estimate) + (_local(estimate) if is_weak else "") + _scope(estimate)
+
+
+def _local(estimate: Any) -> str:
+    if (local := estimate.local) is None:
+        return ""
+    return (
+        f" Locally, with {level(estimate)} confidence, none of the {local.neighbours} decisions "
+        f"{_reach(local)} beats the candidate by more than {number(local.upper_limit)}; one "
+        "further away may be far better."
+    )
+
+
+def _reach(local: Any) -> str:
+    return "one change away" if local.changes == 1 else f"within {local.changes} changes"
 
 
 def _scope(estimate: Any) -> str:
@@ -145,6 +160,9 @@ def _rows(estimate: Any) -> Iterator[tuple[str, str]]:
         yield "Gap limit", f"{limit}, one-sided at {level(estimate)}"
         if estimate.estimator == "mmw" and gap.upper_limit > gap.mean:
             yield "Caution", _narrower_margin(len(estimate.batches))
+    if (local := estimate.local) is not None:
+        scope = f"only against the {local.neighbours} decisions {_reach(local)}"
+        yield "Local limit", f"{number(local.upper_limit)}, one-sided at {level(estimate)}, {scope}"
     if estimate.target_status is not None:
         count = len(estimate.rounds)
         verdict = f"{_TARGET[estimate.target_status]} ({count} round{'s' * (count != 1)})"

@@ -40,7 +40,7 @@ class ScenarioModels:
     """What mpi-sppy needs of a problem, for the objective without its reliability."""
 
     def __init__(self, costs: Costs) -> None:
-        self._costs, self.maximize = costs, costs.problem.maximize
+        self.costs, self.maximize = costs, costs.problem.maximize
         self._has_threshold = bool(costs.objective.weight and costs.objective.level)
         self.variable_count = costs.problem.variable_count + self._has_threshold
 
@@ -48,18 +48,18 @@ class ScenarioModels:
         """The values of the root node's variables."""
         if not self._has_threshold or threshold is None:
             return x
-        return np.append(x, self._costs.first_stage(x) + threshold)
+        return np.append(x, self.costs.first_stage(x) + threshold)
 
     def scenario_model(self, scenario: Any) -> tuple[Any, Sequence[Any]]:
         import pyomo.environ as pyo
 
-        problem = capability(self._costs.problem, ScenarioModel)
+        problem = capability(self.costs.problem, ScenarioModel)
         assert problem is not None
         model, shared = problem.scenario_model(scenario)
         shared = list(shared)
         if not self._has_threshold:
             return model, shared
-        objective, sign, size = self._costs.objective, self._costs.sign, self.variable_count - 1
+        objective, sign, size = self.costs.objective, self.costs.sign, self.variable_count - 1
         own = next(model.component_data_objects(pyo.Objective, active=True))
         total, risk = sign * own.expr, pyo.Block(concrete=True)
         model.add_component("_lbmc_cvar", risk)

@@ -12,6 +12,7 @@ from lbmc.model.problem import TwoStageBinaryProblem, variables_of
 from lbmc.run.frame import Run
 from lbmc.saa.bagging import Split
 from lbmc.saa.intervals import Gap, Rule, gap_against, gap_of, interval, variance_reduction
+from lbmc.saa.local import LocalClaim
 from lbmc.saa.options import Options
 from lbmc.saa.result import Batch, GapEstimate, StochasticValue
 from lbmc.saa.rounds import Round, first_round
@@ -27,6 +28,7 @@ class Work:
     batch_gap: float
     strategy: dict[str, str]
     exact_costs: dict[Ones, float | None] = field(default_factory=dict)
+    local: dict[Ones, LocalClaim | None] = field(default_factory=dict)
     mean_value_optimal: bool = False
     rounds: list[Round] = field(default_factory=list)
     target_status: str = "undecided"
@@ -60,6 +62,7 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
     if candidate is not None:
         x = decision_from(candidate, problem.variable_count)
         fields |= {"decision": variables_of(problem).reported(x), "solution": run.solution(x)}
+        fields["local"] = work.local.get(candidate)
         if (exact_cost := work.exact_costs.get(candidate)) is not None:
             fields["exact_objective"] = sign * exact_cost + 0.0
     if options.target_gap is not None:

@@ -1,6 +1,5 @@
 """Compares the candidates of all descents on one scale."""
 
-import hashlib
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -12,7 +11,7 @@ from lbmc.base.budget import Budget, require_time
 from lbmc.base.seeds import stream
 from lbmc.model.objective import INFEASIBLE, Merit
 from lbmc.model.valuation import count_that_fits
-from lbmc.run.checkpoint import Kind
+from lbmc.run.checkpoint import Kind, digest_of
 from lbmc.run.frame import Run
 from lbmc.search.chosen_strategy import Strategy
 from lbmc.search.records import Candidate
@@ -103,7 +102,7 @@ class Ranking:
     def rank_waiting(self, most: float = math.inf) -> None:
         """Rank the new candidates, most promising first. Raises `OutOfTime`."""
         while most > 0 and (ones := self._next_to_rank()) is not None:
-            key = self._key + hashlib.sha256(repr(ones).encode()).hexdigest()[:24]
+            key = self._key + digest_of(ones)
             for twin in self._run.checkpoint.recall(key, partial(self._valued, ones), _TWINS):
                 self.add_ranked(twin)
             self._waiting.pop(ones, None)

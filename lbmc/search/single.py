@@ -1,6 +1,5 @@
 """Solves single subproblems in the calling process, and keeps their outcomes in the checkpoint."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
@@ -10,7 +9,7 @@ from lbmc.base import doubts
 from lbmc.base.arrays import decision_from, ones_of
 from lbmc.base.budget import active_budget, out_of_time, spending
 from lbmc.model.subproblem import Outcome, Subproblem, best_of_both
-from lbmc.run.checkpoint import Kind
+from lbmc.run.checkpoint import Kind, digest_of
 from lbmc.run.frame import Run
 from lbmc.search.records import stored_cost
 from lbmc.solvers.methods import SubproblemSolver
@@ -40,8 +39,7 @@ def solve_once(
         )
 
     # By its region, so that a resumed run that goes another way inherits no foreign proof.
-    region = repr((subproblem.within, subproblem.outside)).encode()
-    key = f"subproblem {hashlib.sha256(region).hexdigest()[:24]}"
+    key = f"subproblem {digest_of((subproblem.within, subproblem.outside))}"
     read = partial(_read, size=run.problem.variable_count)
     kind = Kind(write=_write, read=read, again=itemgetter("cut_short"), merge=_merge)
     solved = run.checkpoint.recall(key, solve, kind)

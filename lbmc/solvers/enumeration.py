@@ -40,7 +40,7 @@ def list_decisions(
     """
     tree = _Tree(problem, region)
     most_steps = most * max(tree.size, _STEPS_FOR_EACH_DECISION)
-    if tree.seems_larger_than(_PROBE_MARGIN * most_steps):
+    if tree.seems_larger_than(_PROBE_MARGIN * most_steps, _PROBE_MARGIN * most):
         raise TooMany
     stack = [(0, *tree.root)]
     listed = steps = 0
@@ -109,9 +109,9 @@ class _Tree:
         kept = alive.all(axis=1)
         return points[kept], activity[kept]
 
-    def seems_larger_than(self, nodes: float) -> bool:
+    def seems_larger_than(self, nodes: float, leaves: float) -> bool:
         """Knuth's estimate, from a few nodes of each depth that stand for all."""
-        if np.log2(np.maximum(self._counts, 1)).sum() < math.log2(nodes):
+        if np.log2(np.maximum(self._counts, 1)).sum() < math.log2(leaves):
             return False
         (points, activity), weight, rng = self.root, 1.0, stream(0, "enumeration probe")
         for index in range(self.size):
@@ -122,7 +122,7 @@ class _Tree:
                 weight *= len(points) / probes
                 kept = rng.choice(len(points), probes, replace=False)
                 points, activity = points[kept], activity[kept]
-        return False
+        return weight * len(points) > leaves
 
 
 def enumerate_region(costs: Costs, subproblem: Subproblem, most: int) -> Outcome:

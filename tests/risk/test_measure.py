@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from lbmc.model.objective import Objective
+from lbmc.model.objective import Objective, failures_to_allow
 from lbmc.risk import certificate
-from lbmc.saa.batch import failures_to_allow
 
 
 def test_an_atom_at_the_quantile_counts_only_in_part():
