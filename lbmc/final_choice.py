@@ -22,7 +22,7 @@ from lbmc.search.findings import Findings
 from lbmc.search.records import Candidate
 from lbmc.search.starts import ROUGH, CheapStart, rough_start
 from lbmc.solvers.first_stage_mip import cheapest_decision
-from lbmc.solvers.greedy import greedy_decision
+from lbmc.solvers.greedy import greedy_decisions
 
 _LEAST_SECONDS = 0.2
 """Each of the last steps gets this long even after the time limit, or Ctrl-C."""
@@ -100,7 +100,7 @@ def _fall_back(findings: Findings) -> None:
     ones = None
     if findings.start is None and has_compiled_first_stage(costs.problem):
         cost = costs.sign * first_stage_of(costs.problem).cost
-        x = greedy_decision(costs, cost)
+        x = next(reversed(greedy_decisions(costs, cost)), None)
         if x is None:
             outcome = cheapest_decision(costs.problem, cost, Subproblem(scenarios=None))
             x = outcome.decision

@@ -175,6 +175,8 @@ def _still_gaining(findings: Findings, history: list[tuple[float, float]]) -> bo
         return None
     if run.stop_reason(timed_out=findings.timed_out) == "finished":
         return findings.last_round_gained
+    if len(history) == 1 and sum(len(descent.steps) for descent in findings.descents) <= 1:
+        return None  # it had hardly begun
     return gained_lately(history, run.seconds())
 
 

@@ -8,11 +8,12 @@ import pytest
 
 import lbmc
 from black_boxes import Rugged, exactly
+from lbmc.base.seeds import stream
 from lbmc.model.costs import Costs
 from lbmc.model.valuation import Valuation
 from lbmc.run.checkpoint import Checkpoint
 from lbmc.search.answers import Answer, no_worse_than_before
-from lbmc.solvers.greedy import greedy_decision
+from lbmc.solvers.greedy import greedy_decisions
 from toys import BoundedKnapsack, ExactKnapsack, Knapsack, true_objective, true_optimum
 
 
@@ -42,7 +43,7 @@ def nan_in_the_third(values):
     [
         (lambda _: sys.exit(0), lbmc.PluginError, r"sys\.exit\(0\)"),
         (refuse, lbmc.InputError, "price list"),
-        (nan_in_the_third, lbmc.PluginError, r"NaN.*take\[.*scenario"),
+        (nan_in_the_third, lbmc.PluginError, r"NaN for the decision .*selected"),
     ],
 )
 def test_a_fault_in_the_recourse_keeps_the_best(fault, error, message, method):
@@ -52,6 +53,13 @@ def test_a_fault_in_the_recourse_keeps_the_best(fault, error, message, method):
     result = caught.value.result
     assert (result.stop_reason, result.still_gaining) == ("error", None)
     assert result.objective == pytest.approx(true_objective(Knapsack(7), result.decision))
+
+
+def test_a_nan_names_its_scenario():
+    problem = failing_after(0, nan_in_the_third, Knapsack)
+    third = problem.sample(stream(0, "evaluation"), 8)[2]
+    with pytest.raises(lbmc.PluginError, match=rf"take\[1\].*scenario \[{third[0]}"):
+        lbmc.evaluate(problem, [0, 1, 0, 0, 0, 0, 0])
 
 
 def test_an_exit_in_a_batch_keeps_the_candidate():
@@ -122,11 +130,9 @@ def test_of_two_answers_the_rougher_estimate_must_win_by_its_error(tmp_path):
 )
 def test_a_greedy_start_is_feasible_and_better_than_where_it_began(rows, is_found):
     problem = Rugged(40, rows)
-    x = greedy_decision(Costs(problem), problem.price)
-    assert (x is not None) == is_found
-    if is_found:
-        assert problem.violation(x) is None
-        assert problem.price @ x < min(0, problem.price.sum())
+    found = greedy_decisions(Costs(problem), problem.price)
+    assert bool(found) == is_found and not any(map(problem.violation, found))
+    assert not found or problem.price @ found[-1] < min(0, problem.price.sum())
 
 
 def test_a_very_wide_first_stage_starts_without_a_mip(monkeypatch):

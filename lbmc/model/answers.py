@@ -2,13 +2,13 @@
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lbmc.base.arrays import Floats, Ones
+from lbmc.base.arrays import Floats, Ones, scenario_at
 from lbmc.errors import PluginError
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Outcome
 
@@ -16,13 +16,13 @@ _INTEGRALITY_TOLERANCE = 1e-5
 """The loosest default of the common MIP solvers."""
 
 
-def number(value: Any, method: str) -> float:
+def number(value: Any, method: str, where: Callable[[], str] = str) -> float:
     try:
         result = float(value)
     except (TypeError, ValueError):
         raise PluginError(f"{method}() gave {type(value).__name__} for a number") from None
     if math.isnan(result):
-        raise PluginError(f"{method}() returned NaN")
+        raise PluginError(f"{method}() returned NaN {where()}".strip())
     return result
 
 
@@ -34,15 +34,22 @@ def numbers(values: Any, method: str) -> Floats:
 
 
 def where_nan(problem: Any, values: Floats, x: Any, scenarios: Any) -> str:
-    """The decision and the first scenario that gave NaN, briefly."""
-    place = int(np.isnan(values).argmax())
+    """The decision and the first scenario that gave NaN."""
+    scenario = scenario_at(scenarios, int(np.isnan(values).argmax()))
+    shown = getattr(scenario, "tolist", lambda: scenario)()
+    return f"{for_the_decision(problem, x)} in the scenario {_briefly(shown)}"
+
+
+def for_the_decision(problem: Any, x: Any) -> str:
     try:
-        scenario = getattr(scenarios, "iloc", scenarios)[place]
-        shown = problem.to_solution(x), getattr(scenario, "tolist", lambda: scenario)()
+        shown = problem.to_solution(x)
     except Exception:  # the NaN is the fault to report
-        shown = np.asarray(x).tolist(), f"at place {place} of its batch"
-    decision, scenario = (textwrap.shorten(str(part), 200, placeholder=" ...") for part in shown)
-    return f"for the decision {decision} in the scenario {scenario}"
+        shown = np.asarray(x).tolist()
+    return f"for the decision {_briefly(shown)}"
+
+
+def _briefly(value: Any) -> str:
+    return textwrap.shorten(str(value), 200, placeholder=" ...")
 
 
 def items(values: Any, method: str) -> Iterable[Any]:

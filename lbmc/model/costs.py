@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Ints, Ones, Scenarios, decision_from, ones_of
 from lbmc.errors import InputError, PluginError
-from lbmc.model.answers import items, number, numbers, where_nan
+from lbmc.model.answers import for_the_decision, items, number, numbers, where_nan
 from lbmc.model.capabilities import (
     BatchRecourse,
     ExpectedRecourse,
@@ -177,7 +177,11 @@ class Costs:
     def _recourse_merit(self, x: Decision, scenarios: Scenarios | None) -> Merit:
         if scenarios is not None or self._expected is None:
             return self.objective.merit(self.outcomes(x, scenarios), self.weights(scenarios))
-        value = number(self._expected.expected_recourse(x), "expected_recourse")
+        value = number(
+            self._expected.expected_recourse(x),
+            "expected_recourse",
+            partial(for_the_decision, self.problem, x),
+        )
         return INFEASIBLE if math.isinf(value) else Merit(0.0, self.sign * value)
 
     # No objective is below the mean, so the problem's bounds on the mean hold for all

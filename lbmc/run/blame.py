@@ -37,7 +37,7 @@ def exit_as_an_error(problem: Any) -> Iterator[None]:
     except SystemExit as error:
         if not is_the_problems(error, problem):
             raise
-        raise PluginError(f"the problem's code called sys.exit({error.code!r})") from error
+        raise PluginError(f"sys.exit({error.code!r}) was called") from error
 
 
 def judge_now(error: BaseException, problem: Any) -> None:

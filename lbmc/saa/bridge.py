@@ -84,7 +84,7 @@ def solve_whole(costs: Costs, form: Any, solver: str | None, gap: float) -> Solv
         if form.component("_lbmc_lazy") is None:
             form.add_component("_lbmc_lazy", ConstraintList())
         for row in rows:
-            terms = zip(row.indices, row.coefficients, strict=True)
+            terms = zip(np.asarray(row.indices), np.asarray(row.coefficients), strict=True)
             ends = [float(end) if math.isfinite(end) else None for end in (row.lower, row.upper)]
             body = sum(float(coefficient) * shared[index] for index, coefficient in terms)
             form._lbmc_lazy.add((ends[0], body, ends[1]))

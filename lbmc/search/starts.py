@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from lbmc.base.arrays import Decision, Ones
-from lbmc.base.budget import active_budget, out_of_time, share, spending
+from lbmc.base.budget import active_budget, out_of_time, share, spending, while_time_lasts
 from lbmc.model.capabilities import MeanScenario, NeighbourhoodSolver, StartHeuristic
-from lbmc.model.problem import capability, first_stage_of, is_the_plugins
+from lbmc.model.problem import capability, first_stage_of, has_quick_oracle, is_the_plugins
 from lbmc.model.subproblem import Subproblem
 from lbmc.solvers.first_stage_mip import cheapest_decision
-from lbmc.solvers.greedy import greedy_decision
+from lbmc.solvers.greedy import greedy_decisions
 from lbmc.solvers.methods import Job, Method, SubproblemSolver
 
 GOOD = Subproblem(scenarios=None, gap=0.001, node_limit=200)
@@ -21,6 +21,7 @@ ROUGH = replace(GOOD, gap=0.5)
 _MOST_VARIABLES_FOR_A_MIP = 2000
 """With more, HiGHS may spend seconds in a presolve that no time limit stops."""
 
+_FEW_SCENARIOS = 8
 _SEES_ALL_OBSERVATIONS = "it may rest on observations that are held out"
 
 
@@ -68,8 +69,12 @@ class CheapStart(Start):
         if perturbed:
             cost = cost + rng.normal(size=len(cost)) * (np.abs(cost).mean() or 1.0)
         is_wide = len(cost) > _MOST_VARIABLES_FOR_A_MIP and not region.outside
-        if is_wide and (x := greedy_decision(self.costs, cost)) is not None:
-            return x
+        if is_wide and (found := greedy_decisions(self.costs, cost)):
+            if has_quick_oracle(self.problem):
+                few = self.costs.sample(rng, _FEW_SCENARIOS)
+                with while_time_lasts():
+                    return min(found, key=lambda x: self.costs.merit(x, few))
+            return found[-1]
         while True:
             outcome = cheapest_decision(self.problem, cost, region)
             # With nothing explored yet there is no search without a start, so keep trying.
