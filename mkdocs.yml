@@ -53,6 +53,7 @@ nav:
       - checking.md
       - Long runs: long-runs.md
   - Explanation:
+      - Which method runs: strategy.md
       - method.md
       - local-search.md
       - branch-and-cut.md

@@ -117,4 +117,11 @@ def only_the_observations(count: int) -> str:
 
 
 def strategy_row(strategy: Mapping[str, str]) -> tuple[str, str]:
-    return "Strategy", "; ".join(f"{job}: {name}" for job, name in strategy.items())
+    start, solver, bound = (strategy[job] for job in ("start", "subproblems", "bound"))
+    search = start if solver == "none" else f"{start}, then {solver}"
+    if bound == "none":
+        return "Strategy", f"{search}; no bound"
+    return (
+        "Strategy",
+        f"{search}, which also bounds" if bound == solver else f"{search}; bound by {bound}",
+    )

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from lbmc.base.arrays import Ones
-from lbmc.base.budget import share, spending, while_time_lasts
+from lbmc.base.budget import Budget, share, spending, while_time_lasts
 from lbmc.errors import InputError
 from lbmc.final_choice import choose_answer, finish_ranking
 from lbmc.model.capabilities import NeighbourhoodSolver
@@ -29,7 +29,7 @@ _SHARE_TO_APPRAISE = 0.15
 
 
 class _Effort(NamedTuple):
-    """Of a local claim. It has a `share` of the time left, or `seconds` if there is no limit.
+    """Of a local claim. It has at least a `share` of the time, or `seconds` if there is no limit.
 
     Its largest sample is `growth` times that of all the batches together.
     """
@@ -40,8 +40,8 @@ class _Effort(NamedTuple):
     growth: int
 
 
-_ALONE = _Effort(share=0.85, seconds=60.0, work=20_000_000, growth=100)
-_BESIDE_A_LIMIT = _Effort(share=0.05, seconds=5.0, work=500_000, growth=2)
+_ALONE = _Effort(share=0.5, seconds=60.0, work=20_000_000, growth=100)
+_BESIDE_A_LIMIT = _Effort(share=0.03, seconds=5.0, work=500_000, growth=2)
 
 
 def admit_candidate(run: Run, costs: Costs, search: Strategy | None, work: Work) -> bool:
@@ -73,18 +73,21 @@ def figures_of(run: Run, costs: Costs, ones: Ones) -> dict[str, Any]:
     return appraisal.to_dict()
 
 
-def claim_locally(run: Run, design: Design, work: Work, ones: Ones) -> None:
-    """Beside a global limit it is a side line, and gets little work."""
-    problem, options, is_alone = run.problem, design.options, not design.backend.proves
+def share_for_a_local_claim(design: Design) -> float:
+    """Of the time, what the batches must leave; 0 if there is to be no such claim."""
+    problem = design.job.costs.problem
     is_black_box = has_quick_oracle(problem) and not problem.offers(NeighbourhoodSolver)
-    if work.split is not None or not (is_alone or is_black_box):
-        return
-    effort = _ALONE if is_alone else _BESIDE_A_LIMIT
+    is_wanted = design.split is None and (is_black_box or not design.backend.proves)
+    return _effort(design).share if is_wanted else 0.0
+
+
+def claim_locally(run: Run, design: Design, ones: Ones) -> LocalClaim | None:
+    options, effort = design.options, _effort(design)
 
     def claim() -> LocalClaim | None:
         run.report("comparing the candidate with its neighbours")
-        seconds = effort.share * run.budget.remaining()
-        with spending(run.budget.at_most(effort.seconds if math.isinf(seconds) else seconds)):
+        seconds = 0.9 * run.budget.remaining()
+        with spending(Budget(effort.seconds if math.isinf(seconds) else seconds)):
             return local_claim(
                 design.job.costs,
                 design.job.costs.decision(ones),
@@ -95,7 +98,11 @@ def claim_locally(run: Run, design: Design, work: Work, ones: Ones) -> None:
             )
 
     kind = Kind(write=lambda found: found and asdict(found), read=lambda found: LocalClaim(**found))
-    work.local[ones] = run.checkpoint.recall(f"saa local {digest_of(ones)}", claim, kind)
+    return run.checkpoint.recall(f"saa local {digest_of(ones)}", claim, kind)
+
+
+def _effort(design: Design) -> _Effort:
+    return _BESIDE_A_LIMIT if design.backend.proves else _ALONE
 
 
 def _admit_under_risk(run: Run, costs: Costs, search: Strategy | None, work: Work) -> bool:

@@ -23,7 +23,7 @@ from lbmc.run.frame import Run, open_run, public_call, require_run_options
 from lbmc.run.progress import ProgressCallback
 from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS, has_only_a_floor
 from lbmc.saa.bagging import require_feasible
-from lbmc.saa.candidate import admit_candidate, claim_locally, figures_of
+from lbmc.saa.candidate import admit_candidate, claim_locally, figures_of, share_for_a_local_claim
 from lbmc.saa.design import Design, design_of
 from lbmc.saa.options import BATCHES, SCENARIOS, Options
 from lbmc.saa.result import GapEstimate
@@ -156,18 +156,19 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
         work.exact_costs[work.candidate] = exact
     if options.vss and (mean := run.remember("saa mean", partial(_solve_mean, run, job, options))):
         rival, work.mean_value_optimal = tuple(mean[0]), mean[1]
-    claim_locally(run, design, work, work.candidate)
     sampler = Sampler(run, job, backend, options, time_limit, rival, work.split)
-    if options.target_gap is None:
-        work.rounds.append(sampler.round(0, work.candidate, options.confidence))
-        return
-    may_switch = design.search is not None
-    work.target_status = pursue(sampler, work.candidate, work.rounds, may_switch=may_switch)
-    if (chosen := best_round(work.rounds).candidate) not in work.exact_costs:
+    with spending(share(1 - share_for_a_local_claim(design))):
+        if options.target_gap is None:
+            work.rounds.append(sampler.round(0, work.candidate, options.confidence))
+        else:
+            may_switch = design.search is not None
+            work.target_status = pursue(sampler, work.candidate, work.rounds, may_switch=may_switch)
+    if (chosen := best_round(work.rounds).candidate) != work.candidate:
         work.exact_costs[chosen] = _exact_cost(run, job.costs, chosen)
-        claim_locally(run, design, work, chosen)
         if work.risk is not None:
             work.risk = figures_of(run, job.costs, chosen)
+    if share_for_a_local_claim(design) and run.failure is None:
+        work.local = claim_locally(run, design, chosen)
 
 
 def _exact_cost(run: Run, costs: Costs, ones: Ones) -> float | None:

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from lbmc.base.arrays import Floats, Ones
+from lbmc.base.budget import out_of_time
 from lbmc.base.seeds import stream
 from lbmc.base.statistics import mean_interval
 from lbmc.model.problem import TwoStageBinaryProblem
@@ -45,7 +46,7 @@ def pursue(sampler: Sampler, candidate: Ones, rounds: list[Round], *, may_switch
         rounds.append(done)
         if limit_of(done) <= target:
             return "certified"
-        if run.failure or run.budget.expired() or gap_of(done.records, done.level) is None:
+        if run.failure or out_of_time() or gap_of(done.records, done.level) is None:
             break
         if sampler.has_reliability:  # a batch's solution has no certificate
             continue

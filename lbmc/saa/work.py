@@ -28,7 +28,7 @@ class Work:
     batch_gap: float
     strategy: dict[str, str]
     exact_costs: dict[Ones, float | None] = field(default_factory=dict)
-    local: dict[Ones, LocalClaim | None] = field(default_factory=dict)
+    local: LocalClaim | None = None
     mean_value_optimal: bool = False
     rounds: list[Round] = field(default_factory=list)
     target_status: str = "undecided"
@@ -62,7 +62,6 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
     if candidate is not None:
         x = decision_from(candidate, problem.variable_count)
         fields |= {"decision": variables_of(problem).reported(x), "solution": run.solution(x)}
-        fields["local"] = work.local.get(candidate)
         if (exact_cost := work.exact_costs.get(candidate)) is not None:
             fields["exact_objective"] = sign * exact_cost + 0.0
     if options.target_gap is not None:
@@ -81,6 +80,7 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
         batches_planned=planned,
         sampling=options.sampling,
         risk=work.risk,
+        local=work.local,
         strategy=work.strategy,
         stop_reason=run.stop_reason(timed_out=cut_short or run.budget.expired()),
         seed=int(run.seed),

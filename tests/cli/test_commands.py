@@ -163,3 +163,18 @@ def test_options_follow_the_annotations():
 def test_names_with_spaces_stay_apart_in_a_summary():
     rows = dict(solution_rows({"route": [2, 1], "names": ["Food hall", "Inn"]}))
     assert rows == {"Route": "Food hall, Inn"}
+
+
+@pytest.mark.parametrize("command", [("solve", "--method", "exact"), ("saa", "--scenarios", 5)])
+def test_explain_names_the_strategy_that_then_runs(command, tmp_path):
+    arguments = (
+        command[0],
+        f"{TESTS}/toys.py:BoundedKnapsack",
+        *command[1:],
+        "--out",
+        tmp_path / "out.json",
+    )
+    explained = run_json(*arguments, "--explain")
+    assert not (tmp_path / "out.json").exists()
+    assert explained["strategy"] == run_json(*arguments, "--workers", 1)["strategy"]
+    assert "no solve_exactly()" in explained["declined"]["bound"]["the problem's own solver"]

@@ -44,6 +44,7 @@ def in_a_clone(tmp_path, monkeypatch):
         "docs/mixed.md",
         "docs/mpi-sppy.md",
         "docs/risk.md",
+        "docs/strategy.md",
     ],
 )
 def test_the_commands_run(page):

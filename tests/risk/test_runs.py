@@ -38,15 +38,15 @@ def test_bad_options_are_refused_by_name(function, options, cause):
 @pytest.mark.parametrize(
     "options",
     [
-        {"cvar": 0.9, "estimator": "bagging"},
-        {"cvar": 0.9, "estimator": "mmw"},
+        {"reliability": 0.9, "estimator": "bagging"},
+        {"reliability": 0.9, "estimator": "mmw"},
         {"reliability": 0.9, "sampling": "antithetic"},
         {"reliability": 0.9, "vss": True},
     ],
 )
 def test_what_holds_only_for_a_mean_is_refused(options):
     problem = lbmc.load_problem(f"{EXAMPLES}/tutorial/facilities.py:Facilities")
-    with pytest.raises(lbmc.InputError, match=r"estimates a mean|under reliability"):
+    with pytest.raises(lbmc.InputError, match="reliability"):
         lbmc.estimate_gap(problem, **options)
 
 

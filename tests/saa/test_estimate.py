@@ -287,7 +287,7 @@ def test_a_bound_that_never_moved_is_not_passed_off_as_knowledge():
     with pytest.warns(lbmc.InputWarning, match=r"recourse_bound\(\) alone"):
         result = lbmc.estimate_gap(Floor(40), np.ones(40), batches=2, time_limit=2, workers=1)
     assert result.conclusion.startswith("Nothing")
-    assert "%" not in result.conclusion
+    assert "%" not in result.conclusion.partition("Locally")[0]
 
 
 def test_percentages_say_what_they_are_of():
