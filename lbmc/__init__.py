@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from lbmc.model.subproblem import Neighbourhood as Neighbourhood
     from lbmc.model.subproblem import Outcome as Outcome
     from lbmc.model.subproblem import Subproblem as Subproblem
+    from lbmc.questions.comparison import compare as compare
+    from lbmc.report.comparison import Comparison as Comparison
+    from lbmc.report.frontier import Frontier as Frontier
     from lbmc.report.result import Result as Result
     from lbmc.run.modules import import_file as import_file
     from lbmc.run.plugins import load_problem as load_problem
@@ -38,6 +41,7 @@ if TYPE_CHECKING:
     from lbmc.saa.result import GapEstimate as GapEstimate
     from lbmc.search.settings import SearchSettings as SearchSettings
     from lbmc.solving import solve as solve
+    from lbmc.trade_off import frontier as frontier
 
 # Imported on first use, so that `lbmc --help` loads neither NumPy nor a solver.
 _HOMES = {
@@ -53,6 +57,9 @@ _HOMES = {
     "model.problem": "Detail TwoStageBinaryProblem",
     "model.program": "LinearProgram",
     "model.subproblem": "Distance Neighbourhood Outcome Subproblem",
+    "questions.comparison": "compare",
+    "report.comparison": "Comparison",
+    "report.frontier": "Frontier",
     "report.result": "Result",
     "run.modules": "import_file",
     "run.plugins": "load_problem",
@@ -62,6 +69,7 @@ _HOMES = {
     "saa.result": "GapEstimate",
     "search.settings": "SearchSettings",
     "solving": "solve",
+    "trade_off": "frontier",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from lbmc.base import signals
 from lbmc.base.arrays import Ones, ones_of
@@ -102,7 +102,9 @@ def _fall_back(findings: Findings) -> None:
         cost = costs.sign * first_stage_of(costs.problem).cost
         x = next(reversed(greedy_decisions(costs, cost)), None)
         if x is None:
-            outcome = cheapest_decision(costs.problem, cost, Subproblem(scenarios=None))
+            outcome = cheapest_decision(
+                costs.problem, cost, costs.restricted(Subproblem(scenarios=None))
+            )
             x = outcome.decision
             findings.infeasible |= x is None and outcome.complete
         ones = None if x is None or findings.infeasible else ones_of(x)
@@ -118,7 +120,9 @@ def _finalists(findings: Findings) -> Iterator[tuple[Ones, Test | None]]:
     costs, ranking = findings.costs, findings.ranking
     if costs.objective.reliability is not None:
         if costs.listed is None:
-            yield from certified_choice(findings)
+            tested = certified_choice(findings)
+            findings.tests |= {ones: astuple(test) for ones, test in tested if test is not None}
+            yield from tested
             return
         _approach_the_boundary(findings)
     elif not (costs.objective.is_mean or costs.listed or findings.run.failure):

@@ -18,6 +18,8 @@ from lbmc.model.objective import RiskOptions
 from lbmc.model.observed import distribution_fields
 from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, relative_gap
+from lbmc.questions.asked import Asked, read_questions
+from lbmc.questions.follow_up import FollowUp
 from lbmc.report.result import Result, value_fields
 from lbmc.risk.appraisal import Appraisal
 from lbmc.run.frame import open_run, prepared, public_call, require_run_options
@@ -55,6 +57,10 @@ def solve(
     cvar_weight: float | None = None,
     recourse_limit: float | None = None,
     reliability: float | None = None,
+    start: Any = None,
+    max_changes: int | None = None,
+    fix: Mapping[str, float] | None = None,
+    alternatives: int | None = None,
 ) -> Result:
     """Find a good first-stage decision or, with `method="exact"`, prove how good it is.
 
@@ -73,6 +79,12 @@ def solve(
     reliability: admit only decisions whose recourse is no worse than `recourse_limit`, by default
         0, with this probability. If none can be shown to, the status is `unknown` or
         `infeasible`, and the solution is the nearest one found.
+    start: a plan to beat: a result, its `solution`, its `decision`, or the path of a file. Unless
+        it breaks `fix` or `reliability`, the answer is no worse. `gain` compares the two.
+    max_changes: stay within so many changes of `start`: binary variables, or new legs of routes.
+    fix: values for first-stage variables, by name. With this or `max_changes`, the status and the
+        bounds are about the restricted problem.
+    alternatives: how many other good solutions to give. With `exact` they are the next best.
 
     Raises `Interrupted` after Ctrl-C or SIGTERM, and `PluginError` if the problem's code
     raises. Both carry the best so far as `result`, and so does an error in `progress` or in lbmc.
@@ -81,13 +93,15 @@ def solve(
     _require_method(method, gap, risk)
     require_run_options(seed, workers, time_limit, checkpoint)
     with prepared(problem, solves_exactly=method == "exact"):
-        costs = Costs.under(problem, risk)
+        asked = read_questions(problem, start, fix, max_changes, alternatives)
+        costs = Costs.under(problem, risk, asked.restriction)
         plan = plan_search(costs, settings, preset, method, timed=time_limit is not None)
         strategy = choose_strategy(costs, plan, method)
         strategy.prepare()
+    command = asked.tied_to(risk.tied_to("solve"))
     with open_run(
         problem,
-        {"command": risk.tied_to("solve"), "method": method, "gap": gap, **plan.identity()},
+        {"command": command, "method": method, "gap": gap, **plan.identity()},
         seed=seed,
         time_limit=time_limit,
         workers=workers,
@@ -95,10 +109,16 @@ def solve(
         checkpoint=checkpoint,
         progress=progress,
     ) as run:
-        findings = Findings(run, strategy)
-        findings.report("starting")
-        answer = no_worse_than_before(run.checkpoint, _run_method(findings, method, gap or 0.0))
-        return run.finish(_result(findings, method, answer))
+        return run.finish(result_of_the_method(Findings(run, strategy), method, gap or 0.0, asked))
+
+
+def result_of_the_method(findings: Findings, method: str, gap: float, asked: Asked) -> Result:
+    findings.report("starting")
+    if asked.start is not None:
+        findings.set_out_from(asked.start)
+    follow_up = FollowUp(findings, asked)
+    answer = no_worse_than_before(findings.run.checkpoint, _run_method(follow_up, method, gap))
+    return _result(findings, method, *follow_up.conclude(answer))
 
 
 @public_call
@@ -108,7 +128,8 @@ def explain(problem: TwoStageBinaryProblem, **options: Any) -> Explanation:
     settings, preset, time_limit = map(options.get, ("settings", "preset", "time_limit"))
     _require_method(method, options.get("gap"), risk)
     with prepared(problem):
-        costs = Costs.under(problem, risk)
+        questions = map(options.get, ("start", "fix", "max_changes", "alternatives"))
+        costs = Costs.under(problem, risk, read_questions(problem, *questions).restriction)
         plan = plan_search(costs, settings, preset, method, timed=time_limit is not None)
         strategy = choose_strategy(costs, plan, method)
         bound = bound_part(strategy.bound)
@@ -133,11 +154,15 @@ def _require_method(method: str, gap: float | None, risk: RiskOptions) -> None:
     risk.require_effect()
 
 
-def _run_method(findings: Findings, method: str, gap: float) -> Answer | None:
+def _run_method(follow_up: FollowUp, method: str, gap: float) -> Answer | None:
+    findings = follow_up.findings
     run, plan = findings.run, findings.plan
-    budget = run.budget.at_most(_seconds_for_the_method(findings, method))
+    budget = run.budget.at_most(
+        follow_up.share_to_search * _seconds_for_the_method(findings, method)
+    )
+    first = budget.at_most(follow_up.share_for_the_best(method) * budget.remaining())
     search = Search(findings)
-    with run.keeping_the_best(), spending(budget):
+    with run.keeping_the_best(), spending(first):
         if method == "search":
             if not prove_if_quick(findings):
                 search.run()
@@ -145,14 +170,16 @@ def _run_method(findings: Findings, method: str, gap: float) -> Answer | None:
             prove(findings, gap)
         else:
             local_branching(findings)
-    findings.timed_out = budget.remaining() < 0.05
-    answer = choose_answer(findings)
+    findings.timed_out = first.remaining() < 0.05
+    with run.keeping_the_best(), spending(budget):
+        follow_up.seek_alternatives(method, gap)
+    answer = choose_answer(findings, follow_up.share_to_choose)
     for _ in range(_RETRIES if method == "search" and plan.adapts("scenarios") else 0):
         if answer or findings.infeasible or run.failure or budget.expired():
             break
         with run.keeping_the_best(), spending(budget):
             search.retry_on_larger_samples()
-        answer = choose_answer(findings)
+        answer = choose_answer(findings, follow_up.share_to_choose)
     if answer is None and not findings.infeasible:  # each try may have had only a part of the time
         findings.timed_out |= has_cut_work_short(budget)
     return answer
@@ -180,7 +207,9 @@ def _still_gaining(findings: Findings, history: list[tuple[float, float]]) -> bo
     return gained_lately(history, run.seconds())
 
 
-def _result(findings: Findings, method: str, answer: Answer | None) -> Result:
+def _result(
+    findings: Findings, method: str, answer: Answer | None, answered: Mapping[str, Any]
+) -> Result:
     run, problem, costs = findings.run, findings.run.problem, findings.costs
     fields: dict[str, Any] = {"status": "infeasible" if findings.infeasible else "unknown"}
     fields |= Appraisal.of_nothing(costs).result_fields()
@@ -204,8 +233,9 @@ def _result(findings: Findings, method: str, answer: Answer | None) -> Result:
                 fields["gap"] = relative_gap(valuation.cost, bound)
                 if fields["gap"] <= OPTIMALITY_TOLERANCE:
                     fields["status"] = "optimal"
-        # A comparison with the start would be by the mean.
-        start = findings.start if costs.objective.is_mean else None
+        # The problem would compare by the mean, with what it takes for a start of its own.
+        is_its_own = costs.objective.is_mean and findings.given is None and not costs.restriction
+        start = findings.start if is_its_own else None
         with run.keeping_the_best():
             fields["_details"] = problem.details(
                 x,
@@ -217,6 +247,7 @@ def _result(findings: Findings, method: str, answer: Answer | None) -> Result:
     return Result(
         **distribution_fields(run.problem),
         **fields,
+        **answered,
         sample_gap=findings.sample_gap,
         maximize=problem.maximize,
         method=method,
@@ -236,7 +267,7 @@ def _strategy(findings: Findings) -> Mapping[str, str]:
     """What ran: a row may pass a subproblem on once it has looked at it."""
     planned, used = findings.strategy.subproblems.name, findings.solvers
     return {
-        "start": findings.strategy.start.name,
+        "start": findings.strategy.start.name if findings.given is None else "the given plan",
         "subproblems": planned if planned in used or not used else used[0],
         "bound": findings.prover or NONE,
     }

@@ -53,6 +53,7 @@ _CHECKS = (
     Check("lazy_constraints", bounds.check_lazy_constraints, can.LazyConstraints),
     Check("scenario_model", bounds.check_scenario_model, can.ScenarioModel),
     Check("twins", solvers.check_twins, can.Twins),
+    Check("changes_from", solvers.check_changes, can.ChangeCounter),
     Check("proves_quickly", solvers.check_quick_proof, can.QuickProof),
     Check("solver_methods", solvers.check_solver_methods, can.SolverMethods),
     Check("find_start", solvers.check_start, can.StartHeuristic),

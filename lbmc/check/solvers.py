@@ -33,6 +33,15 @@ def check_twins(bench: Bench) -> None:
             raise Failure(f"misses a twin of {describe(x)}", "return all at distance zero")
 
 
+def check_changes(bench: Bench) -> None:
+    for x in bench.some(bench.decisions[:_TRIES]):
+        is_new = np.asarray(bench.problem.changes_from(x.copy()))
+        if is_new.shape != x.shape or not np.isin(is_new, (0, 1)).all():
+            raise Failure(f"returned no array of {len(x)} flags", "give one for each variable")
+        if is_new @ x:
+            raise Failure(f"counts {describe(x)} as a change to itself", "flag none of its ones")
+
+
 def check_neighbourhood_solver(bench: Bench, scenarios: Scenarios | None) -> None:
     least = bench.problem.distance().minimum
     subproblems = []

@@ -80,7 +80,9 @@ def deliver(run: Callable[..., Any], *, out: Path | None, plot: Path | None, as_
 
 def _hand_over(result: Any, *, out: Path | None, plot: Path | None, as_json: bool) -> bool:
     """False if a file could not be written. That costs neither the other, nor the printed copy."""
-    is_solved = result.decision is not None
+    from lbmc.run.frame import has_a_solution
+
+    is_solved = has_a_solution(result)
     try:
         is_saved = not is_solved or _write(result.save, out)
     finally:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from lbmc.cli import check, evaluate, generate, problems, saa, solve
+from lbmc.cli import check, compare, evaluate, frontier, generate, problems, saa, solve
 from lbmc.cli.long_run import BAD_INPUT, FAILED
 from lbmc.cli.terminal import complain, print_from_the_plugin
 from lbmc.errors import InputError, PluginError, is_from_a_run
@@ -19,7 +19,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (solve.solve, evaluate.evaluate, saa.saa, check.check, generate.generate):
+for _command in (
+    *(solve.solve, evaluate.evaluate, saa.saa, compare.compare, frontier.frontier),
+    *(check.check, generate.generate),
+):
     app.command(
         context_settings={"ignore_unknown_options": True},
         epilog="A problem brings options of its own: see `lbmc problems PROBLEM`.",

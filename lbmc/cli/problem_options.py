@@ -20,7 +20,10 @@ from lbmc.run.plugins import builder, load_problem, problem_class
 _NOUNS = {int: "a whole number", float: "a number"}
 _COMMAND_OPTIONS = "command_options"
 _FOR_EVALUATION = "for_evaluation"  # no flag: `evaluate` sets it, for a problem that has it
-_RISK_OPTIONS = ("cvar", "cvar_weight", "recourse_limit", "reliability")
+_LATER_OPTIONS = (
+    *("cvar", "cvar_weight", "recourse_limit", "reliability"),
+    *("start", "max_changes", "fix", "alternatives"),
+)
 
 
 @dataclass(frozen=True)
@@ -151,20 +154,36 @@ def load(words: Sequence[str], *, trailing: int = 0) -> tuple[TwoStageBinaryProb
     return load_problem(name, instance, **options), positional
 
 
+def load_with_solutions(words: Sequence[str]) -> tuple[TwoStageBinaryProblem, list[str]]:
+    """Likewise for two or more SOLUTION files. An instance that may be left out is no `.json`."""
+    build = builder(named_class(words)[1], from_file=True)
+    with warnings.catch_warnings(action="ignore"):  # `load` gives them
+        files = parse(build, words[1:], trailing=max(sum(w.endswith(".json") for w in words), 2))[0]
+    first = next(iter(inspect.signature(build).parameters.values()), None)
+    has_instance = first is not None and first.kind < first.VAR_POSITIONAL
+    if first is not None and first.default is not first.empty:
+        has_instance &= len(files) > 2 and not files[0].endswith(".json")
+    if len(files) - has_instance < 2:
+        raise InputError("compare needs two or more SOLUTION files")
+    return load(words, trailing=len(files) - has_instance)
+
+
 def with_its_own_flags(
     words: list[str], given: Mapping[str, Any]
 ) -> tuple[list[str], dict[str, Any]]:
-    """The words and the command's options, once the problem has taken its own flags of risk.
+    """The words and the command's options, once the problem has taken its own flags.
 
     Plug-ins could have options of these names before lbmc did.
     """
     options = dict(given)
-    if typed := [name for name in _RISK_OPTIONS if options.get(name) is not None]:
+    if typed := [name for name in _LATER_OPTIONS if options.get(name) is not None]:
         for own in options_of(builder(named_class(words)[1], from_file=True)):
             if own.name in typed:
                 message = f"{own.flag} goes to the problem, which has an option of that name"
                 warnings.warn(message, InputWarning, 1)
-                words = [*words, f"{own.flag}={str(options.pop(own.name)).removesuffix('.0')}"]
+                value = options.pop(own.name)
+                text = str(value[-1] if isinstance(value, list) else value)
+                words = [*words, f"{own.flag}={text.removesuffix('.0' * isinstance(value, float))}"]
     return words, options
 
 

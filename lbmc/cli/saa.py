@@ -63,13 +63,13 @@ def saa(
     from lbmc.cli.problem_options import load, with_its_own_flags
     from lbmc.report.plotting import require_plot_path
     from lbmc.report.risk import is_unreliable
-    from lbmc.saa.result import require_estimate_path
+    from lbmc.report.solutions import require_json_path
 
     with mpi_executor(mpi, workers) as executor:
         inputs = arguments if solution is None else [*arguments, str(solution)]
         require_distinct({"--out": out, "--plot": plot, "--checkpoint": checkpoint}, inputs)
         if out is not None:
-            require_estimate_path(out)
+            require_json_path(out)
         if plot is not None:
             require_plot_path(plot)
         with working():

@@ -11,6 +11,7 @@ from lbmc.cli import shared_options as shared
 from lbmc.cli.long_run import deliver, mpi_executor, options_for, require_distinct, show
 from lbmc.cli.shared_options import option
 from lbmc.cli.terminal import working
+from lbmc.errors import InputError
 
 
 def solve(
@@ -26,6 +27,12 @@ def solve(
     cvar_weight: shared.CvarWeight = None,
     recourse_limit: shared.RecourseLimit = None,
     reliability: shared.Reliability = None,
+    start: Annotated[str | None, option("A solution file: the plan to beat.", "FILE")] = None,
+    max_changes: Annotated[int | None, option("Stay within so many changes of it.", "K")] = None,
+    fix: Annotated[
+        list[str] | None, option("Hold a variable at a value; may be repeated.", "NAME=VALUE")
+    ] = None,
+    alternatives: Annotated[int | None, option("Give so many other good solutions.", "K")] = None,
     seed: shared.Seed = 0,
     workers: shared.Workers = None,
     mpi: shared.Mpi = False,
@@ -67,7 +74,8 @@ def solve(
 
     with mpi_executor(mpi, workers) as executor:
         settings = lbmc.SearchSettings(**options_for(lbmc.SearchSettings, given))
-        require_distinct({"--out": out, "--plot": plot, "--checkpoint": checkpoint}, arguments)
+        inputs = arguments if start is None else [*arguments, start]
+        require_distinct({"--out": out, "--plot": plot, "--checkpoint": checkpoint}, inputs)
         with working():
             arguments, given = with_its_own_flags(arguments, given)
             problem, _ = load(arguments)
@@ -75,7 +83,7 @@ def solve(
             require_solution_path(problem, out)
         if plot is not None:
             require_plot_path(plot)
-        options = options_for(lbmc.solve, given)
+        options = options_for(lbmc.solve, given | {"fix": _fixings(given.get("fix") or [])})
         if explain:
             from lbmc.solving import explain as strategy_of
 
@@ -87,3 +95,16 @@ def solve(
         result = deliver(run, out=out, plot=plot, as_json=as_json)
         if result.status not in ("optimal", "feasible"):
             raise typer.Exit(1)
+
+
+def _fixings(words: list[str]) -> dict[str, float]:
+    fixed: dict[str, float] = {}
+    for word in words:
+        name, _, text = word.rpartition("=")
+        try:
+            value = float(text if name else "")
+        except ValueError:
+            raise InputError(f"--fix takes NAME=VALUE, as in 'open[2]=1', not {word!r}") from None
+        if fixed.setdefault(name.strip(), value) is not value and fixed[name.strip()] != value:
+            raise InputError(f"--fix gives {name} two values")
+    return fixed

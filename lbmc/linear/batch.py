@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from lbmc.base.arrays import Floats, Ints
-from lbmc.errors import InputError
+from lbmc.model.listing import checked_pairs
 from lbmc.model.repeats import merge_repeats
-
-PROBABILITY_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +81,7 @@ def make_batch(given: Iterable[Any], weights: Floats | None = None) -> Batch:
 
 def listing(listed: Iterable[tuple[float, Any]]) -> tuple[Batch, list[Required]]:
     """What `scenarios()` gave, checked: those that can occur, and those that cannot."""
-    try:
-        pairs = [(float(probability), scenario) for probability, scenario in listed]
-    except (TypeError, ValueError) as error:
-        message = f"scenarios() must give (probability, scenario) pairs: {error}"
-        raise InputError(message) from error
-    if not all(probability >= 0 for probability, _ in pairs):
-        raise InputError("a scenario's probability is negative or NaN")
-    total = math.fsum(probability for probability, _ in pairs)
-    if abs(total - 1) > PROBABILITY_TOLERANCE:
-        raise InputError(f"the scenarios' probabilities sum to {total:.6g}, not 1")
+    pairs = checked_pairs(listed)
     probabilities, scenarios = zip(*(pair for pair in pairs if pair[0] > 0), strict=True)
     required = [Required(scenario) for probability, scenario in pairs if probability == 0]
     return make_batch(scenarios, np.array(probabilities)), required

@@ -11,7 +11,7 @@ from lbmc.base import doubts
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError
-from lbmc.linear.batch import PROBABILITY_TOLERANCE, Batch, Required, listing, make_batch
+from lbmc.linear.batch import Batch, Required, listing, make_batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.program import LinearProgram, digest
 from lbmc.linear.recourse import Recourse
@@ -27,6 +27,7 @@ from lbmc.model.capabilities import (
 from lbmc.model.first_stage import FirstStage, as_first_stage, compile_first_stage
 from lbmc.model.freshness import as_it_is_now
 from lbmc.model.inequalities import Constraint, Cut
+from lbmc.model.listing import PROBABILITY_TOLERANCE
 from lbmc.model.observed import FEWEST_OBSERVATIONS, Listed, listed_observations
 from lbmc.model.problem import TwoStageBinaryProblem, is_the_plugins
 from lbmc.model.subproblem import Distance
@@ -232,6 +233,7 @@ class LinearModel(TwoStageBinaryProblem):
         return Listed(batch.scenarios, batch.weights)
 
     _solves_for_recourse = True
+    _weighted_list = None
 
     @cached_property
     def _recourse(self) -> Recourse:

@@ -36,11 +36,11 @@ class LinearStart(Start):
         takes_all = self.problem._has_few_scenarios and self.costs.observations is None
         scenarios = None if takes_all else self.costs.sample(rng, _SCENARIOS)
         few = Subproblem(scenarios=scenarios, outside=region.outside, node_limit=_NODES)
-        return self._start(few, rng)
+        return self._start(self.costs.restricted(few), rng)
 
     def _cheapest(self, region: Subproblem) -> Decision | None:
         cost = self.costs.sign * self.problem._first_stage.cost
-        return cheapest_decision(self.problem, cost, region).decision
+        return cheapest_decision(self.problem, cost, self.costs.restricted(region)).decision
 
     @abstractmethod
     def _declines(self) -> str | None: ...

@@ -18,6 +18,7 @@ from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
 
 __all__ = [
     "BatchRecourse",
+    "ChangeCounter",
     "ExactPreparation",
     "ExactSolver",
     "ExpectedRecourse",
@@ -125,6 +126,14 @@ class Twins(Protocol):
 
     def twins(self, x: Decision) -> Iterable[Decision]:
         """The other feasible decisions at distance zero from `x`."""
+
+
+@runtime_checkable
+class ChangeCounter(Protocol):
+    """Says what `max_changes` counts. By default, each binary variable that differs."""
+
+    def changes_from(self, plan: Decision) -> ArrayLike:
+        """A flag for each variable: whether a decision that has it at one has made a change."""
 
 
 @runtime_checkable

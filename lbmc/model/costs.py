@@ -19,7 +19,7 @@ from lbmc.model.capabilities import (
     RelaxedRecourse,
     Twins,
 )
-from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
+from lbmc.model.first_stage import FEASIBILITY_TOLERANCE, FirstStage
 from lbmc.model.freshness import known_feasible
 from lbmc.model.inequalities import Constraint
 from lbmc.model.objective import (
@@ -36,10 +36,13 @@ from lbmc.model.problem import (
     TwoStageBinaryProblem,
     capability,
     every_scenario,
+    first_stage_of,
     has_quick_oracle,
+    lists_a_black_box,
     variables_of,
 )
-from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Distance, Outcome
+from lbmc.model.restriction import UNRESTRICTED, Restriction
+from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, Distance, Outcome, Subproblem
 
 _MOST_REMEMBERED = 512
 
@@ -48,7 +51,8 @@ class Costs:
     """Calls a problem, checks what comes back, and negates profits. Infeasible is `+inf`.
 
     The `objective` sums up a decision's outcomes. Where `scenarios` is None it stands for the true
-    distribution, whose place `observations` take if there are any.
+    distribution, whose place `observations` take if there are any. The `restriction` narrows the
+    first stage.
     """
 
     def __init__(
@@ -56,7 +60,9 @@ class Costs:
         problem: TwoStageBinaryProblem,
         objective: Objective = MEAN,
         observations: Scenarios | None = None,
+        restriction: Restriction = UNRESTRICTED,
     ) -> None:
+        self.restriction = restriction
         self.problem, self.objective, self.observations = problem, objective, observations
         self.sign = -1.0 if problem.maximize else 1.0
         self.is_expectation = objective.is_mean and observations is None
@@ -69,7 +75,12 @@ class Costs:
         self._feasible = known_feasible(problem)
 
     @classmethod
-    def under(cls, problem: TwoStageBinaryProblem, options: RiskOptions) -> Self:
+    def under(
+        cls,
+        problem: TwoStageBinaryProblem,
+        options: RiskOptions,
+        restriction: Restriction = UNRESTRICTED,
+    ) -> Self:
         """By the objective that a caller's options describe."""
         objective = options.objective(-1.0 if problem.maximize else 1.0)
         if options and not has_quick_oracle(problem):
@@ -80,10 +91,10 @@ class Costs:
                 f"{name} can be at most {1 - THINNEST_TAIL} unless the scenarios are listed: "
                 "samples hold too little of a thinner tail"
             )
-        return cls(problem, objective)
+        return cls(problem, objective, restriction=restriction)
 
     def by(self, objective: Objective) -> Self:
-        return type(self)(self.problem, objective, self.observations)
+        return type(self)(self.problem, objective, self.observations, self.restriction)
 
     # The distribution
 
@@ -97,7 +108,7 @@ class Costs:
     def has_exact_values(self) -> bool:
         """Whether `scenarios` may be None."""
         if self.is_expectation:
-            return self._expected is not None
+            return self._expected is not None or lists_a_black_box(self.problem)
         return self.listed is not None
 
     def weights(self, scenarios: Scenarios | None) -> Floats | None:
@@ -111,6 +122,11 @@ class Costs:
         """As its capabilities take them: None only if it has that expectation itself."""
         is_its_own = self._expected is not None or self.weights(scenarios) is not None
         return scenarios if is_its_own else self.spelt_out(scenarios)
+
+    def hides_weights(self, scenarios: Scenarios | None) -> bool:
+        """Whether its capabilities cannot be told: they take only equally likely scenarios."""
+        is_weighted = self.weights(scenarios) is not None
+        return is_weighted and not self.problem.offers(ExpectedRecourse)
 
     def sample(self, rng: np.random.Generator, count: int) -> Scenarios:
         if self.observations is not None:
@@ -190,13 +206,17 @@ class Costs:
         """A lower bound on every decision's mean recourse; `-inf` if the problem gives none."""
         if self._bounded is None:
             return -math.inf
+        if self.hides_weights(scenarios):
+            whole, weights = self.spelt_out(scenarios), np.asarray(self.weights(scenarios))
+            each = (w * self.recourse_bound(whole[k : k + 1]) for k, w in enumerate(weights) if w)
+            return float(sum(each))
         return self.sign * number(
             self._bounded.recourse_bound(self.for_the_problem(scenarios)), "recourse_bound"
         )
 
     def relaxed_recourse(self, x: Decision, scenarios: Scenarios | None) -> float:
         """A cheap lower bound on `recourse_value`; `-inf` if the problem gives none."""
-        if self._relaxed is None:
+        if self._relaxed is None or self.hides_weights(scenarios):
             return -math.inf
         value = self._relaxed.relaxed_recourse(x, self.for_the_problem(scenarios))
         return self.sign * number(value, "relaxed_recourse")
@@ -206,8 +226,21 @@ class Costs:
 
     # Decisions
 
+    @cached_property
+    def stage(self) -> FirstStage:
+        """The first stage with the restriction in it."""
+        return self.restriction.imposed_on(first_stage_of(self.problem))
+
+    def restricted(self, region: Subproblem) -> Subproblem:
+        return replace(region, constraints=self.restriction.rows) if self.restriction else region
+
     def violation(self, x: Decision) -> str | None:
         """Why `x` is infeasible in the first stage, lazy constraints included, or None."""
+        if not self.restriction.allows(x):
+            return "it breaks `fix` or `max_changes`"
+        return self._own_violation(x)
+
+    def _own_violation(self, x: Decision) -> str | None:
         reason = self.problem.violation(x)
         if reason is None and self._lazy is not None:
             point = x.astype(float)
@@ -222,7 +255,7 @@ class Costs:
         """A decision from a solver or heuristic, which may be the plug-in's own."""
         ones = variables_of(self.problem).from_plugin(x, origin)
         if ones not in self._feasible:
-            if (reason := self.violation(self.decision(ones))) is not None:
+            if (reason := self._own_violation(self.decision(ones))) is not None:
                 raise PluginError(f"{origin} is infeasible: {reason}")
             if len(self._feasible) >= _MOST_REMEMBERED:
                 self._feasible.clear()
@@ -242,7 +275,7 @@ class Costs:
             twin = self.checked(given, "twins() gave a twin that")
             if self.distance.between(ones, twin):
                 raise PluginError("twins() gave a twin that differs in a variable that counts")
-            group.append(self.decision(twin))
+            group += filter(self.restriction.allows, [self.decision(twin)])
         return group
 
     @cached_property

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from lbmc.base.arrays import Decision, Scenarios
 from lbmc.model.capabilities import ExactPreparation
 from lbmc.model.first_stage import FirstStage, compile_first_stage, require_binary, require_bounds
+from lbmc.model.listing import sample_the_list, weighted_list
 from lbmc.model.named_values import from_names, named
 from lbmc.model.observed import Listed, listed_observations
 from lbmc.model.subproblem import Distance
@@ -43,6 +44,13 @@ class TwoStageBinaryProblem(ABC):
     minimised, a profit if it is maximised.
     """
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        # No default `scenarios` here: many a problem keeps its data under that name.
+        super().__init_subclass__(**options)
+        is_abstract = getattr(cls.sample, "__isabstractmethod__", False)
+        if is_abstract and callable(getattr(cls, "scenarios", None)):
+            cls.sample = sample_the_list  # type: ignore[method-assign]
+
     # The four parts
 
     @abstractmethod
@@ -51,7 +59,10 @@ class TwoStageBinaryProblem(ABC):
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Scenarios:
-        """`count` independent scenarios, drawn from `rng` and from nothing else."""
+        """`count` independent scenarios, drawn from `rng` and from nothing else.
+
+        Or write `scenarios()`, which lists (probability, scenario) pairs. Values are then exact.
+        """
 
     @abstractmethod
     def recourse(self, x: Decision, scenarios: Scenarios) -> ArrayLike:
@@ -134,7 +145,11 @@ class TwoStageBinaryProblem(ABC):
 
     @cached_property
     def _every_scenario(self) -> Listed | None:
-        return listed_observations(self)
+        return self._weighted_list or listed_observations(self)
+
+    @cached_property
+    def _weighted_list(self) -> Listed | None:
+        return weighted_list(self)
 
     _solves_for_recourse: ClassVar[bool] = False
     """Whether each value of the oracle takes a solver: it is then slow, and rounded."""
@@ -175,6 +190,11 @@ def as_reported(problem: TwoStageBinaryProblem, x: Decision) -> Decision:
 def every_scenario(problem: TwoStageBinaryProblem) -> Listed | None:
     """The whole distribution, if it is a list."""
     return problem._every_scenario
+
+
+def lists_a_black_box(problem: TwoStageBinaryProblem) -> bool:
+    """Whether it has `scenarios()`, but no methods that lbmc has derived for that list."""
+    return problem._weighted_list is not None
 
 
 def has_quick_oracle(problem: TwoStageBinaryProblem) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lbmc.base.arrays import Decision, Ones, Scenarios, positions_in
+from lbmc.base.arrays import Decision, Ones, Scenarios, decision_from, positions_in
 from lbmc.base.budget import Budget
+from lbmc.model.first_stage import FEASIBILITY_TOLERANCE
 from lbmc.model.inequalities import Constraint
 
 OPTIMALITY_TOLERANCE = 1e-6
@@ -49,7 +50,9 @@ class Subproblem:
     `scenarios` is the sample to average over; None asks for exact expected recourse.
     `within` is None for the whole first stage. `start` is a feasible decision that may help;
     it need not lie in the region. A solver stops at the relative `gap`, after `node_limit`
-    branch-and-bound nodes or about as much work, or when `budget` expires.
+    branch-and-bound nodes or about as much work, or when `budget` expires. `constraints` narrow the
+    region further: they are the caller's `fix` and `max_changes`, and of a problem's own solvers
+    only `solve_restricted` is given any.
     """
 
     scenarios: Scenarios | None
@@ -59,6 +62,7 @@ class Subproblem:
     gap: float = 0.0
     node_limit: int | None = None
     budget: Budget = field(default_factory=Budget)
+    constraints: tuple[Constraint, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,7 +101,15 @@ def admits(subproblem: Subproblem, distance: Distance, ones: Ones) -> bool:
     within = subproblem.within
     if within is not None and distance.between(ones, within.centre) > within.radius:
         return False
+    if (rows := subproblem.constraints) and not _satisfies(rows, ones):
+        return False
     return all(distance.between(ones, left.centre) > left.radius for left in subproblem.outside)
+
+
+def _satisfies(rows: tuple[Constraint, ...], ones: Ones) -> bool:
+    places = (positions_in(ones), *(row.indices for row in rows))
+    x = decision_from(ones, 1 + max(int(np.max(np.asarray(at), initial=0)) for at in places))
+    return all(row.violation(x) <= FEASIBILITY_TOLERANCE for row in rows)
 
 
 def counted_mask(distance: Distance, size: int) -> NDArray[np.bool_]:
@@ -118,7 +130,7 @@ def region_constraints(subproblem: Subproblem, distance: Distance, size: int) ->
     rows = [distance_between(n.centre, n.radius + 1, math.inf) for n in subproblem.outside]
     if subproblem.within is not None:
         rows.append(distance_between(subproblem.within.centre, -math.inf, subproblem.within.radius))
-    return rows
+    return [*rows, *subproblem.constraints]
 
 
 def relative_gap(cost: float, bound: float) -> float:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import math
+import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -25,25 +27,40 @@ _INK = "#35506b"
 _BOUND = "#b5452f"
 _PALE = "#b8c6d4"
 _BINS, _ATOM = 50, 0.4
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}
+"""Users' text is never read as TeX, and in SVG it stays text."""
 
 
 def require_plot_path(path: Path) -> None:
-    """Fail now if `save_plot` would."""
+    """Fail now if `plotted` would."""
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: a plot's name must end in one of {', '.join(_SUFFIXES)}")
     require_writable(path)
 
 
-def save_plot(path: Path, draw: Callable[[Figure], None]) -> None:
-    """Write what `draw` puts on a new figure, in the format of the path's ending."""
+def plotted(path: str | os.PathLike[str] | None, draw: Callable[[Figure], None]) -> Figure | None:
+    """Write what `draw` puts on a new figure; or, with no path, return the figure."""
+    if path is not None:
+        _save_plot(Path(path), draw)
+        return None
+    import matplotlib
+
+    from lbmc.report.shown_figure import ShownFigure
+
+    with matplotlib.rc_context(_STYLE):
+        draw(figure := ShownFigure(figsize=(8, 5), layout="constrained"))
+        for axes in figure.axes:  # ticks are made on demand, in the style of that moment
+            axes.get_xticklabels(), axes.get_yticklabels()
+    return figure
+
+
+def _save_plot(path: Path, draw: Callable[[Figure], None]) -> None:
     require_plot_path(path)
     import matplotlib
     from matplotlib.figure import Figure
 
     suffix, content = path.suffix.lower(), io.BytesIO()
-    # Users' text is never read as TeX, and in SVG it stays text.
-    style: Any = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}
-    with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure = Figure(figsize=(8, 5), layout="constrained")
         draw(figure)
@@ -81,6 +98,44 @@ def plot_result(problem: TwoStageBinaryProblem, result: Any, figure: Figure) -> 
     else:
         chart.set_axis_off()
     figure.suptitle(_headline(result, noun))
+
+
+def draw_differences(comparison: Any, figure: Figure) -> None:
+    axes, first = figure.subplots(), comparison.names[0]
+    for place, change in enumerate(comparison.differences):
+        if change.mean is not None and math.isfinite(change.mean):
+            axes.errorbar(
+                change.mean, place, xerr=change.half_width, fmt="o", color=_INK, capsize=4
+            )
+    axes.axvline(0, color=_BOUND, linestyle="--", label=first)
+    count = len(comparison.differences)
+    axes.set_yticks(range(count), comparison.names[1:])
+    axes.set_ylim(count - 0.5, -0.5)
+    name = risk.objective_name(
+        comparison.plans[0].risk, "profit" if comparison.maximize else "cost"
+    )
+    is_exact = all(change.exact for change in comparison.differences)
+    title = "Exact differences" if is_exact else "Paired differences, with joint 95% intervals"
+    axes.set(title=title, xlabel=f"{name}, less that of {first}")
+    axes.grid(alpha=0.3)
+    axes.legend()
+
+
+def draw_frontier(frontier: Any, titles: tuple[str, str], figure: Figure) -> None:
+    axes = figure.subplots()
+    pairs = [(point.risk[frontier.against], point.risk["mean"]) for point in frontier.points]
+    across, up = ([pair[side]["value"] for pair in pairs] for side in (0, 1))
+    axes.plot(across, up, "o:", color=_INK, label="a plan, numbered as in the summary")
+    for place, (x, y) in enumerate(pairs, 1):
+        at = x["value"], y["value"]
+        axes.annotate(str(place), at, (6, 6), textcoords="offset points")
+        if x["low"] is not None:
+            axes.plot([x["low"], x["high"]], [at[1]] * 2, color=_PALE, zorder=1)
+        if y["low"] is not None:
+            axes.plot([at[0]] * 2, [y["low"], y["high"]], color=_PALE, zorder=1)
+    is_exact = all(figure["exact"] for pair in pairs for figure in pair)
+    axes.ticklabel_format(axis="x", useOffset=False)
+    _finish(axes, "What safety costs" + ", with 95% intervals" * (not is_exact), *titles[::-1])
 
 
 def _headline(result: Any, noun: str) -> str:

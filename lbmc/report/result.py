@@ -2,17 +2,26 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from lbmc.base.arrays import Decision, Floats
 from lbmc.base.statistics import CONFIDENCE
 from lbmc.model.costs import Costs
-from lbmc.model.problem import Detail, TwoStageBinaryProblem, variables_of
+from lbmc.model.problem import (
+    Detail,
+    TwoStageBinaryProblem,
+    first_stage_of,
+    is_the_plugins,
+    variables_of,
+)
 from lbmc.model.valuation import Valuation
+from lbmc.report.differences import Difference, Gain
+from lbmc.report.display import html_table, solution_frame
 from lbmc.report.solutions import FORMAT_VERSION, write_result
-from lbmc.report.summary import summarise
+from lbmc.report.summary import summary_rows
+from lbmc.report.text import table
 
 _JSON_KEYS = (
     *("status", "objective", "first_stage_cost", "expected_recourse", "evaluation"),
@@ -39,6 +48,11 @@ class Result:
         one, in which only its listed `observations` can occur.
     risk: with CVaR or a reliability, the `mean`, `cvar`, `value_at_risk` and `reliability` of the
         solution. `objective` is then the measure that was asked for.
+    restriction: the `fix` and `max_changes` that the status and the bounds are about, if any.
+    gain: over the `start` of `solve`, on common scenarios: `mean`, `half_width`, the share of them
+        that it `wins`, the `changes` made, and the objective of the `start`.
+    alternatives: other good solutions, best first. Each has its `difference` from this one, as in
+        a `Comparison`, and its `rank` among all solutions if that is proven.
     strategy: the names of the methods behind the `start`, the `subproblems` and the `bound`.
     stop_reason: `finished`, `time limit`, `interrupted` or `error`.
     still_gaining: whether the search had gained shortly before it stopped; None for other methods.
@@ -73,6 +87,11 @@ class Result:
     observations: int | None = None
     risk: Mapping[str, Mapping[str, Any]] | None = field(default=None, repr=False)
     strategy: Mapping[str, str] | None = field(default=None, repr=False)
+    restriction: Mapping[str, Any] | None = field(default=None, repr=False)
+    gain: Gain | None = field(default=None, repr=False)
+    alternatives: Sequence["Result"] = field(default=(), repr=False)
+    difference: Difference | None = field(default=None, repr=False)
+    rank: int | None = field(default=None, repr=False)
     _outcomes: tuple[Floats, Floats | None] | None = field(default=None, repr=False)
     _details: Sequence[Detail] = field(default=(), repr=False)
     _problem: TwoStageBinaryProblem | None = field(default=None, repr=False)
@@ -84,25 +103,56 @@ class Result:
 
     def summary(self) -> str:
         """The result as a few lines of plain text."""
-        return summarise(self, self._details)
+        return table(summary_rows(self, self._details))
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
-        keys = _JSON_KEYS if self.risk is None else (*_JSON_KEYS, "risk")
-        return {"format_version": FORMAT_VERSION} | {key: getattr(self, key) for key in keys}
+        if_any = {
+            "risk": self.risk,
+            "restriction": self.restriction,
+            "gain": self.gain and asdict(self.gain),
+            "alternatives": [other.to_dict() for other in self.alternatives],
+            "difference": self.difference and asdict(self.difference),
+            "rank": self.rank,
+        }
+        content = {key: getattr(self, key) for key in _JSON_KEYS}
+        return {"format_version": FORMAT_VERSION, **content} | {
+            k: v for k, v in if_any.items() if v
+        }
+
+    def to_frame(self) -> Any:
+        """The solution as a pandas frame: `variable`, `index_1`, `index_2`, ..., and `value`.
+
+        Each first-stage variable has a row. If the problem has its own form of a solution, each
+        item of that has one: a fleet's stop has its route and its place for indices.
+        """
+        problem, values = self._problem, None
+        if (
+            problem is not None
+            and self.decision is not None
+            and not is_the_plugins(problem, "to_solution")
+        ):
+            values = dict(zip(first_stage_of(problem).names, self.decision.tolist(), strict=True))
+        return solution_frame(self.solution, values)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.json` file, or one of the problem's own formats, by the path's ending."""
         assert self._problem is not None
         write_result(self._problem, self, Path(path))
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Write a `.png`, `.svg` or `.pdf` picture of the solution and the search's progress."""
-        from lbmc.report.plotting import plot_result, save_plot
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Write a `.png`, `.svg` or `.pdf` picture of the solution and the search's progress.
+
+        With no path, return the Matplotlib figure.
+        """
+        from lbmc.report.plotting import plot_result, plotted
 
         assert self._problem is not None
         problem = self._problem
-        save_plot(Path(path), lambda figure: plot_result(problem, self, figure))
+        return plotted(path, lambda figure: plot_result(problem, self, figure))
+
+    def _repr_html_(self) -> str:
+        return html_table(summary_rows(self, self._details))
 
 
 def value_fields(

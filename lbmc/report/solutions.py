@@ -97,6 +97,18 @@ def write_result(problem: TwoStageBinaryProblem, result: Any, path: Path) -> Non
         write_atomically(path, own.format_solution(result.decision, result.objective, suffix))
 
 
+def require_json_path(path: Path) -> None:
+    """Fail now if `write_json` would."""
+    if path.suffix.lower() != ".json":
+        raise InputError(f"{path}: the file's name must end in .json")
+    require_writable(path)
+
+
+def write_json(path: str | os.PathLike[str], content: Mapping[str, Any]) -> None:
+    require_json_path(Path(path))
+    write_atomically(Path(path), to_json(content) + "\n")
+
+
 def to_json(content: Mapping[str, Any]) -> str:
     """Strict JSON: what is infinite becomes null, and NumPy's types become Python's."""
     lenient = json.dumps(content, default=lambda value: value.tolist())

@@ -5,13 +5,13 @@ from typing import Any
 
 from lbmc.model.problem import Detail
 from lbmc.report import risk
+from lbmc.report.differences import question_rows, restriction_in_words
 from lbmc.report.text import (
     in_words,
     number,
     only_the_observations,
     solution_rows,
     strategy_row,
-    table,
 )
 
 _FEW_SCENARIOS = 100
@@ -28,18 +28,16 @@ _TREND = {
 }
 
 
-def summarise(result: Any, details: Sequence[Detail]) -> str:
-    return table(_rows(result, details))
-
-
-def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
+def summary_rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
     noun = "profit" if result.maximize else "cost"
     if result.method is not None or result.status != "feasible":
         yield "Status", _status(result)
+    if result.restriction is not None:
+        yield "Restricted to", restriction_in_words(result.restriction)
     if result.risk is not None:
         yield "Objective", risk.measure_in_words(result.risk, maximize=result.maximize)
     if result.objective is not None:
-        yield risk.objective_name(result.risk, noun), _with_accuracy(result, result.objective)
+        yield risk.objective_name(result.risk, noun), value_in_words(result, result.objective)
         yield "  first stage", number(result.first_stage_cost)
         recourse = result.objective - result.first_stage_cost
         yield "  recourse", number(recourse, result.first_stage_cost)
@@ -65,6 +63,7 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
         yield from solution_rows(result.solution)
     for detail in labelled:
         yield detail.label, detail.text or in_words(detail.value)
+    yield from question_rows(result)
     if result.strategy is not None:
         yield strategy_row(result.strategy)
     if result.method is not None:
@@ -76,7 +75,7 @@ def _rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, str]]:
 
 def _status(result: Any) -> str:
     if result.status == "optimal":
-        return "optimal: the gap is closed"
+        return f"optimal{' under the restriction' * bool(result.restriction)}: the gap is closed"
     if risk.is_unreliable(result.risk) and result.objective is not None:
         return _unreliable(result)
     if result.status == "unknown" and result.stop_reason == "finished" and not result.descents:
@@ -86,7 +85,8 @@ def _status(result: Any) -> str:
     if result.status == "infeasible" and result.method is None and result.objective is not None:
         return "infeasible: it breaks a limit, and is valued as it stands"
     if result.status == "infeasible":
-        return "infeasible: proven" if result.method else "infeasible in some scenario"
+        where = " under the restriction" * bool(result.restriction)
+        return f"infeasible{where}: proven" if result.method else "infeasible in some scenario"
     if result.gap is None:
         return "feasible: not proven optimal"
     return f"feasible: proven to be within {result.gap:.3%} of optimal"
@@ -102,7 +102,7 @@ def _unreliable(result: Any) -> str:
     return f"no decision was {verb} reliable enough. Below is the nearest found: {why}"
 
 
-def _with_accuracy(result: Any, value: float) -> str:
+def value_in_words(result: Any, value: float) -> str:
     if result.evaluation == "exact":
         return f"{number(value, result.first_stage_cost)} (exact)"
     if result.half_width is None and result.risk is not None and result.scenarios:

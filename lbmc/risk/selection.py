@@ -42,6 +42,8 @@ def certified_choice(findings: Findings) -> list[tuple[Ones, Test | None]]:
         with spending(share(_SHARE_TO_SELECT)):
             finalists = _finalists(findings, trials(findings, leaders))
         ones = [finalist.ones for finalist in finalists] or leaders[:1]
+        if findings.given is not None and findings.given not in ones:
+            ones.append(findings.given)  # last, as it has lost to them unless they fail
         count = usual = findings.plan.evaluation_scenarios
         if finalists and costs.objective.admits(finalists[0].failure):
             count = scenarios_to_certify(costs.objective.allowance, finalists[0].failure, usual)

@@ -5,6 +5,7 @@ import json
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -53,7 +54,7 @@ class Checkpoint:
         self._path, self._migrate = path, migrate
         self._identity = {"instance": instance, "settings": json.loads(json.dumps(dict(settings)))}
         self._records: dict[str, Any] = {}
-        self._next_save = 0.0
+        self._next_save, self._scope = 0.0, ""
         self.earlier_seconds = 0.0
         if path is not None:
             require_writable(path)
@@ -62,7 +63,17 @@ class Checkpoint:
         self._opened = time.monotonic()
 
     def keys_from(self, prefix: str) -> list[str]:
-        return [key for key in self._records if key.startswith(prefix)]
+        keys = (key for key in self._records if key.startswith(self._scope + prefix))
+        return [key.removeprefix(self._scope) for key in keys]
+
+    @contextmanager
+    def scope(self, prefix: str) -> Iterator[None]:
+        """For one of several solves, each of which has keys of its own."""
+        outer, self._scope = self._scope, self._scope + prefix
+        try:
+            yield
+        finally:
+            self._scope = outer
 
     def recall(self, key: str, compute: Callable[[], T], kind: Kind = PLAIN) -> T:
         """The result stored under `key`; or `compute()`, which is then stored."""
@@ -82,6 +93,7 @@ class Checkpoint:
         `compute` gets the indices of the keys that need work, and yields `(place in that list,
         result)`. An index comes twice if its stored result gets another go.
         """
+        keys = [self._scope + key for key in keys]
         stored = {i: self._records[key] for i, key in enumerate(keys) if key in self._records}
         yield from ((index, kind.read(record)) for index, record in stored.items())
         missing = [i for i in range(len(keys)) if i not in stored or kind.again(stored[i])]

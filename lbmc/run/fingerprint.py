@@ -11,7 +11,13 @@ from lbmc.base.arrays import Decision, Floats
 from lbmc.base.seeds import stream
 from lbmc.model.capabilities import Fingerprint, LazyConstraints
 from lbmc.model.costs import Costs
-from lbmc.model.problem import TwoStageBinaryProblem, capability, first_stage_of
+from lbmc.model.problem import (
+    TwoStageBinaryProblem,
+    capability,
+    every_scenario,
+    first_stage_of,
+    lists_a_black_box,
+)
 from lbmc.model.subproblem import Subproblem
 from lbmc.solvers.first_stage_mip import cheapest_decision
 
@@ -21,6 +27,15 @@ _PROBE_NODES = 100
 
 
 def fingerprint(problem: TwoStageBinaryProblem) -> str:
+    """With a black box's list of scenarios, of which a sample shows too little."""
+    if not lists_a_black_box(problem) or (listed := every_scenario(problem)) is None:
+        return without_the_list(problem)
+    scenarios = getattr(listed.scenarios, "to_numpy", lambda: listed.scenarios)()
+    parts = [without_the_list(problem), scenarios, listed.weights]
+    return hashlib.sha256(repr(_plain(parts)).encode()).hexdigest()
+
+
+def without_the_list(problem: TwoStageBinaryProblem) -> str:
     """The problem's own, or a digest of its first stage, sampler and recourse at a few points."""
     if (own := capability(problem, Fingerprint)) is not None:
         return str(own.fingerprint())

@@ -78,6 +78,16 @@ class Run:
                 raise
             self.failure = self.failure or error
 
+    @contextmanager
+    def part(self, name: str, share: float) -> Iterator[None]:
+        """For one of several solves: it has this share of the time left, and its own records."""
+        whole, self.budget = self.budget, self.budget.at_most(share * self.budget.remaining())
+        try:
+            with self.checkpoint.scope(name):
+                yield
+        finally:
+            self.budget = whole
+
     def solution(self, x: Decision) -> dict[str, Any]:
         """`to_solution(x)`; or, if that fails, a form that keeps the decision all the same."""
         with self.keeping_the_best():
@@ -101,7 +111,7 @@ class Run:
             attach_result(failure, result, "the progress callback" if is_callbacks else "lbmc")
             raise failure
         if isinstance(failure, InputError):
-            if result.decision is not None:
+            if has_a_solution(result):
                 attach_result(failure, result, "the problem")
             raise failure
         if isinstance(failure, PluginError):
@@ -124,6 +134,13 @@ class Run:
             return None if self.failure or signals.stop_requested() else answer
 
         return self.checkpoint.recall(key, step, Kind(write=write))
+
+
+def has_a_solution(result: Any) -> bool:
+    """Of any kind of result. A frontier has its points, and a comparison its plans."""
+    if hasattr(result, "decision"):
+        return result.decision is not None
+    return bool(getattr(result, "points", True))
 
 
 def require_run_options(

@@ -2,6 +2,8 @@
 
 Releases that left out scenarios of probability zero made such ones. Their bounds hold, and so do
 the costs of all decisions that are feasible after all. The others' costs become infinite.
+
+Releases that ignored a black box's `scenarios()` solved samples where the list is solved now.
 """
 
 import math
@@ -12,13 +14,18 @@ from typing import Any
 from lbmc.base.arrays import Ones, decision_from
 from lbmc.base.seeds import stream
 from lbmc.model.costs import Costs
-from lbmc.model.problem import TwoStageBinaryProblem, fingerprint_of_relaxation
+from lbmc.model.problem import TwoStageBinaryProblem, fingerprint_of_relaxation, lists_a_black_box
+from lbmc.run.fingerprint import without_the_list
+
+_OF_A_SAMPLE = ("subproblem ", "answer", "risk ", "saa exact cost")
 
 
 def migrated(
     problem: TwoStageBinaryProblem, instance: str, records: Mapping[str, Any]
 ) -> dict[str, Any] | None:
     """None if `instance` is the fingerprint of no such relaxation."""
+    if lists_a_black_box(problem) and instance == without_the_list(problem):
+        return {key: kept for key, kept in records.items() if not key.startswith(_OF_A_SAMPLE)}
     if instance != fingerprint_of_relaxation(problem):
         return None
     costs = Costs(problem)

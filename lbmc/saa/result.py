@@ -3,16 +3,14 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
 from lbmc.base.arrays import Decision
-from lbmc.base.files import require_writable, write_atomically
-from lbmc.errors import InputError
-from lbmc.report.solutions import FORMAT_VERSION, to_json
+from lbmc.report.display import data_frame, html_paragraph, html_table
+from lbmc.report.solutions import FORMAT_VERSION, write_json
 from lbmc.saa.intervals import Gap, Interval
 from lbmc.saa.local import LocalClaim
-from lbmc.saa.summary import conclude, summarise
+from lbmc.saa.summary import conclude, summarise, summary_rows
 
 
 @dataclass(frozen=True)
@@ -122,19 +120,19 @@ class GapEstimate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.json` file, which also serves as a solution file."""
-        require_estimate_path(Path(path))
-        write_atomically(Path(path), to_json(self.to_dict()) + "\n")
+        write_json(path, self.to_dict())
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Write a `.png`, `.svg` or `.pdf` picture of the batches and the intervals."""
-        from lbmc.report.plotting import save_plot
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each batch."""
+        columns = [part.name for part in fields(Batch)]
+        return data_frame([asdict(batch) for batch in self.batches], columns)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """The batches and the intervals, as `Result.plot` writes or returns a picture."""
+        from lbmc.report.plotting import plotted
         from lbmc.saa.plot import draw_batches
 
-        save_plot(Path(path), lambda figure: draw_batches(self, figure))
+        return plotted(path, lambda figure: draw_batches(self, figure))
 
-
-def require_estimate_path(path: Path) -> None:
-    """Fail now if `GapEstimate.save` would."""
-    if path.suffix.lower() != ".json":
-        raise InputError(f"{path}: the file's name must end in .json")
-    require_writable(path)
+    def _repr_html_(self) -> str:
+        return html_table(summary_rows(self)) + html_paragraph(self.conclusion)

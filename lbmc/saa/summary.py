@@ -32,7 +32,7 @@ _TARGET = {
 
 def summarise(estimate: Any) -> str:
     parts = [
-        table(_rows(estimate)),
+        table(summary_rows(estimate)),
         _batch_table(estimate),
         textwrap.fill(estimate.conclusion, WIDTH, break_on_hyphens=False),
     ]
@@ -138,7 +138,7 @@ def _why_no_gap(estimate: Any) -> str:
     return f"a batch got no proven bound; {NEEDS_A_BOUND}"
 
 
-def _rows(estimate: Any) -> Iterator[tuple[str, str]]:
+def summary_rows(estimate: Any) -> Iterator[tuple[str, str]]:
     yield "Estimator", _ESTIMATOR[estimate.estimator]
     yield "Distribution", _distribution(estimate)
     if estimate.risk is not None:

@@ -9,6 +9,7 @@ from lbmc.base.arrays import Scenarios
 from lbmc.base.seeds import stream
 from lbmc.model.capabilities import QuickProof
 from lbmc.model.costs import Costs
+from lbmc.model.problem import is_the_plugins
 from lbmc.model.subproblem import Subproblem
 from lbmc.search.improvers import Improver
 from lbmc.search.schemes import Scheme
@@ -44,6 +45,8 @@ class Strategy:
         """Whoever chooses a setting of the search wants to see what the search does."""
         if self.plan.given or self.plan.is_sampled or not self.costs.problem.offers(QuickProof):
             return False
+        if self.costs.restriction and is_the_plugins(self.costs.problem, "proves_quickly"):
+            return False  # it speaks of the problem's own solver
         return self.bound.method(self.job).is_quick()
 
     def prepare(self) -> None:

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 from lbmc.base.arrays import Decision, Ones, ones_of
+from lbmc.base.budget import share, spending, while_time_lasts
 from lbmc.run.frame import Run
 from lbmc.search.chosen_strategy import Strategy
 from lbmc.search.ranking import Ranking
@@ -15,11 +17,13 @@ from lbmc.search.timeline import is_gain
 class Findings:
     """`bound` is proven for the problem itself; `sample_gap` only for one sample of it.
 
-    `solvers` and `prover` name the methods that answered.
+    `solvers` and `prover` name the methods that answered. The search sets out from the caller's
+    plan if one is `given`. `tests` has the figures of those that took a test of reliability.
     """
 
     run: Run
     strategy: Strategy
+    given: Ones | None = None
     start: Ones | None = None
     descents: list[Descent] = field(default_factory=list)
     bound: float | None = None
@@ -29,12 +33,27 @@ class Findings:
     last_round_gained: bool = False
     solvers: list[str] = field(default_factory=list)
     prover: str | None = None
+    tests: dict[Ones, tuple[Any, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.costs, self.plan = self.strategy.costs, self.strategy.plan
         self.ranking = Ranking(self.run, self.strategy)
         self._heard = math.inf
         self._incumbent: tuple[float, Ones] | None = None
+
+    def set_out_from(self, *plans: Ones) -> None:
+        """Make them the decisions to beat, unless the restriction rules them out."""
+        allowed = [o for o in plans if self.costs.restriction.allows(self.costs.decision(o))]
+        self.given = next(iter(allowed), None)
+        for ones in allowed:
+            self.ranking.add_unvalued(ones)
+        with (
+            self.run.keeping_the_best(),
+            spending(self.run.budget),
+            spending(share(1 / 4)),
+            while_time_lasts(),
+        ):
+            self.ranking.rank_waiting()
 
     def add_phase(self, record: PhaseRecord) -> None:
         if self.start is None:

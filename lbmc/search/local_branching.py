@@ -31,7 +31,8 @@ def local_branching(findings: Findings) -> None:
 
     def begin() -> Candidate | None:
         with signals.abandonable():
-            ones = strategy.start.method(strategy.job).find(GOOD, rng, perturbed=False)
+            if (ones := findings.given) is None:
+                ones = strategy.start.method(strategy.job).find(GOOD, rng, perturbed=False)
             if ones is not None:
                 findings.ranking.add_unvalued(ones)
             return None if ones is None else judged(costs, ones, [sample])

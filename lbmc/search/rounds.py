@@ -100,6 +100,10 @@ class Search:
             size = max(min(size, self._plan.meta_phases - self._phases), 1)
         best = self._ranking.best()
         revisits = 0 if best is None else self._adaptation.revisits(size)
+        origin, given = None if best is None else best.ones, self._findings.given
+        if given is not None and (origin is None or not self._phases):
+            origin = given if origin is None else origin
+            revisits = max(revisits, not self._phases)
         recent = slice(-_MEMORY if self._plan.adaptive else 0, None)
         explored, excluded = tuple(memory.explored)[recent], tuple(memory.excluded)[recent]
         return [
@@ -114,7 +118,7 @@ class Search:
                 scenarios=self._adaptation.scenarios,
                 node_limit=self._adaptation.node_limit,
                 began=time.time() - self._run.seconds(),
-                best=None if best is None else best.ones,
+                best=origin,
                 revisits=position < revisits,
                 perturbed=position > revisits,
                 explored=() if position < revisits else explored,

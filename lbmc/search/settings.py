@@ -6,10 +6,11 @@ from typing import Any, Literal
 
 from lbmc.base.validation import require_choice, require_count, require_positive
 from lbmc.errors import InputError
-from lbmc.model.capabilities import NeighbourhoodSolver
+from lbmc.model.capabilities import ExpectedRecourse, NeighbourhoodSolver
 from lbmc.model.costs import Costs
+from lbmc.model.listing import has_own_sampler
 from lbmc.model.objective import THINNEST_TAIL
-from lbmc.model.problem import has_quick_oracle
+from lbmc.model.problem import has_quick_oracle, lists_a_black_box
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,6 +157,8 @@ def make_plan(
     values = _chosen(SearchSettings(**costs.problem.search_defaults()))
     if not costs.is_expectation:
         values |= _sized_for_the_tail(costs, values)
+    if lists_a_black_box(problem := costs.problem) and not problem.offers(ExpectedRecourse):
+        values["recourse"] = _recourse_of_a_list(costs, values.get("scenarios", Plan.scenarios))
     values |= given
     asked = tuple(sorted(values))
     values.setdefault("recourse", "exact" if costs.has_exact_values else "sampled")
@@ -170,6 +173,12 @@ def make_plan(
             f"not {plan.kappa}"
         )
     return plan
+
+
+def _recourse_of_a_list(costs: Costs, sample_size: int) -> str:
+    """A search with the problem's own sampler stays on samples, as its checkpoints were."""
+    is_short = len(costs.spelt_out(None)) <= _SAMPLES_WORTH_A_LIST * sample_size
+    return "exact" if is_short and not has_own_sampler(costs.problem) else "sampled"
 
 
 def _sized_for_the_tail(costs: Costs, own: Mapping[str, Any]) -> dict[str, Any]:

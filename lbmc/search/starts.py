@@ -28,8 +28,15 @@ _SEES_ALL_OBSERVATIONS = "it may rest on observations that are held out"
 class Start(Method):
     def find(self, region: Subproblem, rng: np.random.Generator, *, perturbed: bool) -> Ones | None:
         """A decision outside `region.outside`. Phases side by side are `perturbed`, to differ."""
+        costs, region = self.costs, self.costs.restricted(region)
         x = self._find(region, rng, perturbed)
-        return None if x is None else self.costs.checked(x, "the start")
+        ones = None if x is None else costs.checked(x, "the start")
+        if ones is None or costs.restriction.allows(costs.decision(ones)):
+            return ones
+        # A heuristic knows no restriction: take the nearest decision that keeps to it.
+        flips = np.where(first_stage_of(self.problem).binary, 1.0 - 2.0 * costs.decision(ones), 0.0)
+        x = cheapest_decision(self.problem, flips, region).decision
+        return None if x is None else costs.checked(x, "the start")
 
     @abstractmethod
     def _find(

@@ -6,7 +6,6 @@ import numpy as np
 
 from lbmc.base.arrays import Decision, Floats
 from lbmc.model.costs import Costs
-from lbmc.model.problem import first_stage_of
 
 _POINTS = 12
 
@@ -16,7 +15,7 @@ def greedy_decisions(costs: Costs, cost: Floats) -> list[Decision]:
 
     Moves that gain most for the room they take come first. Empty if neither end is feasible.
     """
-    stage = first_stage_of(costs.problem)
+    stage = costs.stage
     ends = (stage.lower, stage.upper), (stage.upper, stage.lower)
     finite = (pair for pair in ends if np.isfinite(pair[0]).all())
     feasible = (pair for pair in finite if costs.violation(stage.decision_at(pair[0])) is None)

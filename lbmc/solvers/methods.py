@@ -15,6 +15,7 @@ from lbmc.model.capabilities import QuickProof, SolverMethods
 from lbmc.model.costs import Costs
 from lbmc.model.objective import Objective
 from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.restriction import Restriction
 from lbmc.model.subproblem import Outcome, Subproblem
 
 Verdict: TypeAlias = tuple[str, str | None]
@@ -41,7 +42,8 @@ class Job:
     def for_a_worker(self) -> Callable[[TwoStageBinaryProblem], "Job"]:
         """Makes this job again for a worker's copy of the problem."""
         costs = self.costs
-        return partial(_job_of, costs.objective, costs.observations, self.solvers, self.solver)
+        data = costs.objective, costs.observations, costs.restriction
+        return partial(_job_of, *data, self.solvers, self.solver)
 
     @property
     def asks_for_branch_and_cut(self) -> bool:
@@ -51,11 +53,12 @@ class Job:
 def _job_of(
     objective: Objective,
     observations: Scenarios | None,
+    restriction: Restriction,
     solvers: Sequence[type["Solver"]],
     solver: str,
     problem: TwoStageBinaryProblem,
 ) -> Job:
-    return Job(Costs(problem, objective, observations), solvers, solver)
+    return Job(Costs(problem, objective, observations, restriction), solvers, solver)
 
 
 class Method(ABC):
@@ -118,7 +121,7 @@ class Choice(Generic[M]):
 def choose(table: Sequence[type[M]], job: Job, subproblem: Subproblem) -> Choice[M]:
     declined: list[Any] = []
     for method in table:
-        for name, reason in method(job).verdicts(subproblem):
+        for name, reason in method(job).verdicts(job.costs.restricted(subproblem)):
             if reason is None:
                 return Choice(method, name, tuple(declined))
             declined.append((name, reason))
@@ -130,7 +133,7 @@ class SubproblemSolver:
     """Gives each subproblem to the first row that accepts it. `used` names those that answered."""
 
     def __init__(self, job: Job) -> None:
-        self._rows = [row(job) for row in job.solvers]
+        self._costs, self._rows = job.costs, [row(job) for row in job.solvers]
         self.used: dict[str, type[Solver]] = {}
 
     def accepting(self, subproblem: Subproblem) -> Iterator[tuple[str, Solver]]:
@@ -140,6 +143,7 @@ class SubproblemSolver:
                 yield name, row
 
     def solve(self, subproblem: Subproblem) -> Outcome:
+        subproblem = self._costs.restricted(subproblem)
         with signals.abandonable():
             for name, row in self.accepting(subproblem):
                 if (outcome := row.solve(subproblem)) is not None:

@@ -13,6 +13,7 @@ from lbmc.model.answers import require_price, require_unbeaten, well_formed
 from lbmc.model.capabilities import ExactSolver, NeighbourhoodSolver
 from lbmc.model.costs import Costs
 from lbmc.model.problem import is_the_plugins
+from lbmc.model.restriction import KNOWS_NO_RESTRICTION
 from lbmc.model.subproblem import Outcome, Subproblem, admits
 from lbmc.solvers.methods import Solver, Verdict
 
@@ -32,6 +33,10 @@ class OwnSolver(Solver):
             return f"the problem has no {method}()"
         if subproblem.within is None and subproblem.outside:
             return f"{method}() takes no excluded neighbourhoods"
+        if self.costs.restriction:
+            return KNOWS_NO_RESTRICTION
+        if self.costs.hides_weights(subproblem.scenarios):
+            return "the listed scenarios are not equally likely"
         if self.job.asks_for_branch_and_cut:
             return ASKED_FOR_BRANCH_AND_CUT
         return None if self.costs.objective.is_mean else ONLY_THE_MEAN

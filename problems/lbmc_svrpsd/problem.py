@@ -13,6 +13,7 @@ from lbmc_routing.days import DemandDays
 from lbmc_routing.demands.history import HistoryDemands
 from lbmc_routing.inputs import RouteInputs
 from lbmc_routing.instance import Instance
+from lbmc_routing.legs import new_arcs
 from lbmc_routing.report import solutions
 from lbmc_routing.report.details import route_details
 from lbmc_routing.report.picture import draw_route
@@ -96,6 +97,12 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
         twin = np.array(x, dtype=np.int64)
         twin[-1] = 1 - twin[-1]
         return [twin]
+
+    def changes_from(self, plan: Decision) -> Any:
+        """The legs that the plan does not drive."""
+        if self._directed:
+            return new_arcs(self.instance, plan)
+        return np.append(plan[:-1] == 0, False)
 
     def scenario_model(self, scenario: Floats) -> tuple[Any, Any]:
         """Both stages on one day as a Pyomo model, and its first-stage variables."""

@@ -11,6 +11,7 @@ from lbmc_routing import recourse
 from lbmc_routing.arrays import Floats
 from lbmc_routing.days import DemandDays
 from lbmc_routing.demands import HistoryDemands
+from lbmc_routing.legs import new_arcs
 from lbmc_vrpsd import encoding
 from lbmc_vrpsd.inputs import FleetInputs
 from lbmc_vrpsd.report.outputs import FleetOutputs
@@ -81,6 +82,10 @@ class VRPSD(FleetInputs, FleetOutputs, DemandDays, FleetSolvers, TwoStageBinaryP
         from lbmc_vrpsd.models import scenario_model
 
         return scenario_model(self.instance, self.fleet, scenario)
+
+    def changes_from(self, plan: Decision) -> Any:
+        """The legs that no route of the plan drives."""
+        return new_arcs(self.instance, plan)
 
     def fingerprint(self) -> str:
         """A digest of all that a cost or a limit depends on."""

@@ -49,6 +49,9 @@ class Sound(ModelledKnapsack):
     def twins(self, x):
         return []
 
+    def changes_from(self, plan):
+        return plan == 0
+
     def solve_exactly(self, subproblem):
         region = self._region(subproblem.outside, subproblem.within)
         if not region:

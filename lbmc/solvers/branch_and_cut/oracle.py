@@ -41,7 +41,7 @@ class Oracle:
     def cuts(self, point: Floats, theta: float, depth: int | None) -> Iterator[Cut | Constraint]:
         """Cuts in costs. `depth` is that of a fractional point's node, and None for a decision."""
         cutter, sign = self._cutter, self.costs.sign
-        if cutter is None:
+        if cutter is None or self.costs.hides_weights(self.scenarios):
             return
         batches = self._batches_to_cut_on(point)
         for cut in (cut for batch in batches for cut in cutter.optimality_cuts(point, batch)):

@@ -8,7 +8,7 @@ from lbmc.base.arrays import Decision, Ints, decision_from
 from lbmc.errors import PluginError
 from lbmc.model.capabilities import MoveProposer
 from lbmc.model.costs import Costs
-from lbmc.model.problem import capability, first_stage_of
+from lbmc.model.problem import capability
 from lbmc.model.subproblem import Neighbourhood, Subproblem, counted_mask
 from lbmc.solvers.first_stage_mip import cheapest_decision
 from lbmc.solvers.local_search import proposals
@@ -29,8 +29,8 @@ _HOPELESS_CHAINS = 200
 
 class Moves:
     def __init__(self, costs: Costs, rng: np.random.Generator) -> None:
-        self._problem, self._rng = costs.problem, rng
-        self._stage = stage = first_stage_of(costs.problem)
+        self._problem, self._rng, self._restricted = costs.problem, rng, costs.restricted
+        self._stage = stage = costs.stage
         self._proposer = capability(costs.problem, MoveProposer)
         self._rows = rows_of(stage)
         self._chain = new_chain(self._rows, rng)
@@ -164,7 +164,7 @@ class Moves:
         failures[variable] = 0
         weights = self._rng.uniform(0.5, 1.5, size)
         weights[variable] = -2.0 * size
-        region = replace(self._subproblem, start=None, gap=0.001, node_limit=20)
+        region = replace(self._restricted(self._subproblem), start=None, gap=0.001, node_limit=20)
         found = cheapest_decision(self._problem, weights * (1 - 2 * self.x), region).decision
         # A MIP that finds nothing new is charged more and more, which makes it ever rarer.
         arrival = self.key if found is None else self.key_of(found)

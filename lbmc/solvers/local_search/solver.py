@@ -41,7 +41,7 @@ class LocalSearch:
 
     def solve(self, subproblem: Subproblem) -> Outcome:
         """The better of the start and the walk's end, among those in the region. No proof."""
-        start = subproblem.start
+        subproblem, start = self._costs.restricted(subproblem), subproblem.start
         ends = [start] if start is not None and self._admits(subproblem, start) else []
         if start is not None and self._admits(replace(subproblem, outside=()), start):
             ends += self._walk_from(start, subproblem)
