@@ -16,7 +16,7 @@ from lbmc.model.valuation import Valuation, simulate_recourse
 from lbmc.risk.certificate import Test, run_tests, scenarios_to_certify
 
 _KEYS = ("value", "exact", "low", "high", "scenarios")
-_LEAST_TAIL = 20
+LEAST_TAIL = 20
 """With fewer scenarios in the tail, a normal interval for CVaR misses too often to be given."""
 
 
@@ -74,7 +74,7 @@ class Appraisal:
         if not objective.weight and self.exact_mean is not None:
             return Valuation(paid + self.exact_mean, exact=True)
         count = len(self.outcomes)
-        is_enough = not objective.weight or count * (1 - objective.level) >= _LEAST_TAIL - 1e-6
+        is_enough = not objective.weight or count * (1 - objective.level) >= LEAST_TAIL - 1e-6
         value, half_width = mean_interval(objective.scores(self.outcomes))
         return Valuation(paid + value, False, half_width if is_enough else None, count)
 

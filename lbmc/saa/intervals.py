@@ -47,7 +47,9 @@ def interval(
     return Interval(sign * mean + 0.0, half_width)
 
 
-def gap_of(records: Sequence[BatchRecord], level: float, rule: Rule = mean_interval) -> Gap | None:
+def gap_of(
+    records: Sequence[BatchRecord], level: float, rule: Rule = mean_interval, missed: float = 0.0
+) -> Gap | None:
     """From common random numbers: each batch's bound is set against the cost on that batch."""
     value = interval([record.cost for record in records], level, rule=rule)
     gaps = [None if record.bound is None else record.cost - record.bound for record in records]
@@ -55,7 +57,7 @@ def gap_of(records: Sequence[BatchRecord], level: float, rule: Rule = mean_inter
     gap = interval(gaps, 2 * level - 1, rule=rule)
     if gap is None or value is None:
         return None
-    return gap_against(value, gap.mean, max(gap.mean + gap.half_width, 0.0))
+    return gap_against(value, gap.mean, max(gap.mean + gap.half_width, 0.0) + missed)
 
 
 def gap_against(value: Interval, mean: float, limit: float) -> Gap:

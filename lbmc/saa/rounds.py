@@ -9,11 +9,14 @@ from typing import Any
 from lbmc.base import doubts
 from lbmc.base.arrays import Ones
 from lbmc.base.budget import Budget, share, spending
+from lbmc.base.statistics import mean_interval
+from lbmc.risk.appraisal import LEAST_TAIL, appraise
 from lbmc.run.checkpoint import Kind
 from lbmc.run.frame import Run
 from lbmc.saa.backends import Backend, choose_backend
 from lbmc.saa.bagging import RESAMPLES, Split
 from lbmc.saa.batch import BatchRecord, BatchTask, solve_batch
+from lbmc.saa.intervals import Gap, Rule, gap_of
 from lbmc.saa.options import Options
 from lbmc.saa.threshold import threshold_of
 from lbmc.solvers.methods import Job
@@ -39,6 +42,16 @@ class Round:
     backend: Backend
     level: float
     records: list[BatchRecord]
+    known_cost: float = -math.inf
+    """The candidate's CVaR from elsewhere, if the batches may well lack its tail."""
+
+    def gap(self, rule: Rule = mean_interval) -> Gap | None:
+        return gap_of(self.records, self.level, rule, self.missed())
+
+    def missed(self) -> float:
+        """What the batches failed to see of the candidate's cost. The limit is widened by it."""
+        seen = math.fsum(record.cost for record in self.records) / max(len(self.records), 1)
+        return max(self.known_cost - seen, 0.0)
 
 
 @dataclass(frozen=True)
@@ -112,7 +125,21 @@ class Sampler:
             backend=backend,
             level=level + exclusion_risk,
             records=counted,
+            known_cost=self._known_cost(candidate, len(counted) * scenarios),
         )
+
+    def _known_cost(self, candidate: Ones, seen: int) -> float:
+        costs, run = self.job.costs, self.run
+        tail = 1 - costs.objective.level
+        if not costs.objective.weight or self.split or not 0 < seen * tail < LEAST_TAIL - 1e-6:
+            return -math.inf
+        with run.keeping_the_best(), spending(Budget(max(run.budget.remaining(), 0.3))):
+            found = appraise(
+                costs, costs.decision(candidate), run.seed, math.ceil(2 * LEAST_TAIL / tail)
+            )
+            if found.is_known:
+                return found.valuation().cost + (found.valuation().half_width or 0.0)
+        return -math.inf
 
     def _thresholds(self, candidate: Ones, count: int) -> dict[Ones, float]:
         """Under bagging, from the observations that do not judge."""

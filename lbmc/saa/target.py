@@ -15,7 +15,6 @@ from lbmc.base.budget import out_of_time
 from lbmc.base.seeds import stream
 from lbmc.base.statistics import mean_interval
 from lbmc.model.problem import TwoStageBinaryProblem
-from lbmc.saa.intervals import gap_of
 from lbmc.saa.rounds import Round, Sampler
 from lbmc.saa.threshold import totals_at
 from lbmc.solvers.methods import Job
@@ -31,7 +30,7 @@ def round_level(confidence: float, number: int) -> float:
 
 def limit_of(done: Round) -> float:
     """The round's limit on the gap, as a fraction; infinite if it has none."""
-    gap = gap_of(done.records, done.level)
+    gap = done.gap()
     if gap is not None and gap.upper_limit == 0:
         return 0.0
     return math.inf if gap is None or not gap.upper_limit_percent else gap.upper_limit_percent / 100
@@ -46,7 +45,7 @@ def pursue(sampler: Sampler, candidate: Ones, rounds: list[Round], *, may_switch
         rounds.append(done)
         if limit_of(done) <= target:
             return "certified"
-        if run.failure or out_of_time() or gap_of(done.records, done.level) is None:
+        if run.failure or out_of_time() or done.gap() is None:
             break
         if sampler.has_reliability:  # a batch's solution has no certificate
             continue

@@ -11,7 +11,7 @@ from lbmc.model.observed import distribution_fields
 from lbmc.model.problem import TwoStageBinaryProblem, variables_of
 from lbmc.run.frame import Run
 from lbmc.saa.bagging import Split
-from lbmc.saa.intervals import Gap, Rule, gap_against, gap_of, interval, variance_reduction
+from lbmc.saa.intervals import Gap, Rule, gap_against, interval, variance_reduction
 from lbmc.saa.local import LocalClaim
 from lbmc.saa.options import Options
 from lbmc.saa.result import Batch, GapEstimate, StochasticValue
@@ -37,7 +37,7 @@ class Work:
 
 def best_round(rounds: list[Round]) -> Round:
     def rank(done: Round) -> tuple[float, float]:
-        gap = gap_of(done.records, done.level)
+        gap = done.gap()
         return limit_of(done), math.inf if gap is None else gap.upper_limit
 
     return min(rounds, key=rank)
@@ -96,7 +96,7 @@ def _mpisppys_gap(problem: TwoStageBinaryProblem, done: Round, planned: int) -> 
     value = interval([record.cost for record in done.records], done.level)
     if len(gaps) < planned or value is None:
         return None
-    limit = max(upper_limit(problem, gaps, done.level), 0.0)
+    limit = max(upper_limit(problem, gaps, done.level), 0.0) + done.missed()
     return gap_against(value, math.fsum(gaps) / planned, limit)
 
 
@@ -108,7 +108,7 @@ def _round_fields(done: Round, sign: float, rule: Rule) -> dict[str, Any]:
         "scenarios": int(done.scenarios),
         "lower": bound if sign > 0 else value,
         "upper": value if sign > 0 else bound,
-        "gap": gap_of(done.records, done.level, rule),
+        "gap": done.gap(rule),
         "batches": [
             Batch(
                 value=sign * record.cost + 0.0,
@@ -131,7 +131,7 @@ def _stochastic_value(done: Round, *, optimal: bool) -> StochasticValue:
 
 
 def _trace(done: Round) -> dict[str, Any]:
-    gap = gap_of(done.records, done.level)
+    gap = done.gap()
     return {
         "scenarios": int(done.scenarios),
         "batches": len(done.records),

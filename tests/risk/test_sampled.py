@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import lbmc
@@ -115,6 +116,62 @@ def test_the_gap_limit_covers_the_true_gap(options, measure):
     # Neither side may flatter: the candidate's profit and the bound on the optimum.
     assert np.mean([run.lower.mean for run in runs]) <= -cost + 0.3
     assert np.mean([run.upper.mean for run in runs]) >= -best - 0.3
+
+
+@pytest.mark.parametrize(("batches", "scenarios"), [(2, 1), (6, 2)])
+@pytest.mark.parametrize(
+    ("options", "measure"),
+    [({"cvar": 0.9}, {"level": 0.9}), ({"reliability": 0.2}, {"reliability": 0.2})],
+)
+def test_so_it_does_with_the_smallest_batches(options, measure, batches, scenarios):
+    problem, sizes = Knapsack(4, seed=3), {"batches": batches, "scenarios": scenarios}
+    (best, _), *_, (cost, x) = ranked(problem, **measure)[:7]
+    limits = [
+        lbmc.estimate_gap(problem, x, seed=seed, workers=1, **sizes, **options).gap.upper_limit
+        for seed in range(20)
+    ]
+    assert cost > best and sum(limit >= cost - best for limit in limits) >= 18
+
+
+def test_a_batch_that_may_fail_in_every_scenario_still_bounds_the_optimum():
+    class Stock(lbmc.LinearRecourseProblem):
+        """At a reliability of 0.2 the optimum stocks 20, and costs 23.2."""
+
+        def first_stage_model(self):
+            model = pyo.ConcreteModel()
+            model.stock = pyo.Var(bounds=(0, 100))
+            model.cost = pyo.Objective(expr=model.stock)
+            return model
+
+        def second_stage(self, model, demand):
+            model.short = pyo.Var(domain=pyo.NonNegativeReals)
+            model.meet = pyo.Constraint(expr=model.stock + model.short >= demand)
+            return 0.1 * model.short
+
+        def sample(self, rng, count):
+            return rng.uniform(0, 100, count)
+
+    estimate = lbmc.estimate_gap(
+        Stock(), [100], reliability=0.2, scenarios=2, batches=20, workers=1
+    )
+    assert estimate.gap.upper_limit >= 76.8
+
+
+def test_observations_that_the_sampler_weights_otherwise_are_not_exact():
+    class Weighted(Knapsack):
+        def observed_scenarios(self):
+            return self.every_scenario()
+
+        def sample(self, rng, count):
+            return self.every_scenario()[rng.choice(8, count, p=[0.5 / 7] * 7 + [0.5])]
+
+    problem, x = Weighted(3), np.array([1, 0, 0])
+    problem.capacity = problem.weights[0]
+    with pytest.warns(lbmc.InputWarning, match="equally often"):
+        result = lbmc.evaluate(problem, x, cvar=0.3)
+    assert (result.evaluation, result.distribution) == ("sampled", "stated")
+    truth = -problem.values[0] + 2.5 * problem.weights[0]
+    assert result.objective == pytest.approx(truth, abs=2 * result.half_width + 1e-9)
 
 
 def test_an_unreliable_candidate_gets_no_gap():
