@@ -48,6 +48,7 @@ nav:
       - mixed.md
       - mpi-sppy.md
       - confidence-intervals.md
+      - tracing.md
       - Risk: risk.md
       - own-moves.md
       - checking.md

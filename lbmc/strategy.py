@@ -25,6 +25,7 @@ from lbmc.search.starts import GOOD, ROUGH, CheapStart, MeanValueStart, OwnStart
 from lbmc.solvers.general import Enumeration, IntegerLShaped, SimulatedAnnealing
 from lbmc.solvers.methods import Job, Solver, choose
 from lbmc.solvers.own import OwnSolver
+from lbmc.tracing.methods import SubmodularCuts, TracedModel
 
 STARTS: tuple[type[Start], ...] = (OwnStart, *LINEAR_STARTS, MeanValueStart, CheapStart)
 
@@ -33,6 +34,8 @@ SOLVERS: tuple[type[Solver], ...] = (
     TailSampling,
     *LINEAR_SOLVERS,
     TailBounds,
+    TracedModel,
+    SubmodularCuts,
     IntegerLShaped,
     Enumeration,
     SimulatedAnnealing,

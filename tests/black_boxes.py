@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 import lbmc
 from lbmc.solvers.enumeration import list_decisions
+from toys import opaque
 
 
 class Rugged(lbmc.TwoStageBinaryProblem):
@@ -34,7 +35,7 @@ class Rugged(lbmc.TwoStageBinaryProblem):
         return rng.normal(scale=self.noise, size=(count, self.size))
 
     def recourse(self, x, scenarios):
-        return x @ self.pairs @ x + scenarios @ x
+        return x @ self.pairs @ x + scenarios @ opaque(x)
 
     def true_cost(self, x):
         return self.price @ x + x @ self.pairs @ x

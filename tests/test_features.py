@@ -118,6 +118,7 @@ EVERY_SPLIT = [cuts for count in range(4) for cuts in itertools.combinations((1,
 ON_ROADS = {"matrix": ROADS, "history": DAYS}
 KINDS = {
     "black box": (OpaqueKnapsack, knapsack_plans),
+    "traced": (NumPyKnapsack, knapsack_plans),
     "linear": (LinearKnapsack, knapsack_plans),
     "mixed": (Plant, plant_plans),
     "route": (lambda: SVRPSD.from_arrays(**ON_ROADS, capacity=19), lambda: routing_plans(19, [()])),
@@ -172,6 +173,12 @@ def optimum(kind, days, cvar=0.0, reliability=0.0, recourse_limit=0.0):
 
 
 CELLS = manuals_table()
+
+
+@pytest.fixture(autouse=True)
+def even_few_decisions_are_traced(monkeypatch):
+    for limit in ("FEW_FOR_CUTS", "FEW_FOR_INTEGERS"):
+        monkeypatch.setattr(f"lbmc.tracing.methods.{limit}", 1)
 
 
 def test_the_manual_has_every_cell():

@@ -8,6 +8,11 @@ import pyomo.environ as pyo
 import lbmc
 
 
+def opaque(x):
+    """The same decision, by a way that stops a trace: the recourse stays a black box."""
+    return np.frombuffer(x.tobytes(), dtype=x.dtype)
+
+
 class Knapsack(lbmc.TwoStageBinaryProblem):
     """Only the four parts. Weights take two values; overweight is charged by the unit."""
 
@@ -33,7 +38,7 @@ class Knapsack(lbmc.TwoStageBinaryProblem):
         return self.weights * rng.choice([0.5, 1.5], (count, len(self.weights)))
 
     def recourse(self, x, scenarios):
-        return self.sign * 5.0 * np.maximum(scenarios @ x - self.capacity, 0.0)
+        return self.sign * 5.0 * np.maximum(scenarios @ opaque(x) - self.capacity, 0.0)
 
     def every_scenario(self):
         factors = itertools.product([0.5, 1.5], repeat=len(self.weights))

@@ -36,6 +36,10 @@ class Skip(Exception):
     """The check can say nothing on this instance."""
 
 
+class Note(Exception):
+    """The check has passed, and has something to say."""
+
+
 class Bench:
     """Values are costs. `patience` is how long the check in hand should go on looking."""
 

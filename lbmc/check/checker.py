@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from lbmc.base import signals
 from lbmc.base.budget import Budget, spending
 from lbmc.base.validation import require_count, require_positive
-from lbmc.check import bounds, distribution, exchange, parts, solvers
-from lbmc.check.bench import Bench, Failure, Skip
+from lbmc.check import bounds, distribution, exchange, parts, solvers, structure
+from lbmc.check.bench import Bench, Failure, Note, Skip
 from lbmc.check.decisions import collect_decisions
 from lbmc.check.double_counting import check_cost_counted_once
 from lbmc.check.report import CheckReport, Finding
@@ -45,6 +45,8 @@ _CHECKS = (
     Check("search_defaults", exchange.check_search_defaults),
     Check("recourse", parts.check_recourse, essential=True),
     Check("cost counted once", check_cost_counted_once),
+    Check("tracing", structure.check_trace),
+    Check("has_diminishing_returns", structure.check_diminishing_returns, can.DiminishingReturns),
     Check("details", exchange.check_details),
     Check("expected_recourse", distribution.check_expected_recourse, can.ExpectedRecourse),
     Check("mean_scenario", distribution.check_mean_scenario, can.MeanScenario),
@@ -151,6 +153,8 @@ def _run(bench: Bench, check: Check, seconds: float | None) -> Finding:
             check.run(bench)
     except Failure as failure:
         return Finding(failure.method or check.method, "failed", str(failure), failure.mend)
+    except Note as note:
+        return Finding(check.method, "passed", str(note))
     except Skip as skip:
         return Finding(check.method, "skipped", str(skip))
     except OutOfTime:

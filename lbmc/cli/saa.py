@@ -22,7 +22,7 @@ def saa(
     ] = "corrected",
     batches: Annotated[int, option("Independent samples to solve. [default: 10]", "M")] = 10,
     scenarios: Annotated[
-        int | None, option("Size of each batch. [default: 200, or more for a tail]", "N")
+        int | None, option("Size of each batch. [default: 200, or to suit a tail or the time]", "N")
     ] = None,
     confidence: Annotated[float, option("Level of the intervals. [default: 0.95]", "C")] = 0.95,
     backend: Annotated[

@@ -19,6 +19,7 @@ from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
 __all__ = [
     "BatchRecourse",
     "ChangeCounter",
+    "DiminishingReturns",
     "ExactPreparation",
     "ExactSolver",
     "ExpectedRecourse",
@@ -114,6 +115,17 @@ class OptimalityCuts(Protocol):
         """Cuts that are strong at `point`, which may be fractional.
 
         A `Constraint` is a feasibility cut. Both need hold only for these scenarios.
+        """
+
+
+@runtime_checkable
+class DiminishingReturns(Protocol):
+    """Gives a bound to a recourse that cannot be traced."""
+
+    def has_diminishing_returns(self) -> bool:
+        """Whether, in each scenario, a variable set to 1 helps no more when others are 1 too.
+
+        `recourse` must then be finite at any zeros and ones, whether they are feasible or not.
         """
 
 

@@ -1,14 +1,16 @@
 """A problem may change between two calls of lbmc, but not during one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from lbmc.base.arrays import Ones
 
-_IN_USE: dict[int, set[Ones]] = {}
-"""By a problem's id, the decisions that were found feasible in the call at hand."""
+T = TypeVar("T")
+
+_IN_USE: dict[int, dict[Any, Any]] = {}
+"""By a problem's id, what was worked out in the call at hand."""
 
 
 @contextmanager
@@ -31,7 +33,7 @@ def unchanging(problem: Any) -> Iterator[None]:
     if id(problem) in _IN_USE:
         yield
         return
-    _IN_USE[id(problem)] = set()
+    _IN_USE[id(problem)] = {}
     try:
         yield
     finally:
@@ -39,7 +41,15 @@ def unchanging(problem: Any) -> Iterator[None]:
 
 
 def known_feasible(problem: Any) -> set[Ones]:
-    return _IN_USE.get(id(problem), set())
+    return for_this_call(problem, "feasible", set)
+
+
+def for_this_call(problem: Any, key: Any, make: Callable[[], T]) -> T:
+    """Made once in a public call, and gone with it."""
+    kept = _IN_USE.get(id(problem), {})
+    if key not in kept:
+        kept[key] = make()
+    return kept[key]
 
 
 def _forget(problem: Any) -> None:

@@ -11,8 +11,8 @@ from lbmc.errors import InputError
 from lbmc.explanation import Part, bound_part
 from lbmc.model.capabilities import ScenarioModel
 from lbmc.model.costs import Costs
-from lbmc.model.problem import capability
 from lbmc.saa.options import Options
+from lbmc.saa.traced_models import models_of
 from lbmc.search.chosen_strategy import stand_in
 from lbmc.solvers.enumeration import MOST_ENUMERATED
 from lbmc.solvers.general import Enumeration
@@ -77,10 +77,11 @@ def _why_not_mpisppy(
     problem = costs.problem
     if options.backend == "oracle":
         return "the oracle back end was asked for"
-    if (modelled := capability(problem, ScenarioModel)) is None:
-        return "the problem has no scenario_model()"
     asked = options.backend == "mpisppy" or options.mip_solver is not None
     asked |= options.estimator == "mmw"
+    if not (asked or problem.offers(ScenarioModel)):
+        return "the problem has no scenario_model()"
+    modelled = models_of(problem)
     is_few = rival is Enumeration and problem.variable_count < MOST_ENUMERATED.bit_length()
     needed = asked or not (rival.bounds_as_it_goes or is_few)
     if not needed and options.estimator == "bagging":

@@ -13,6 +13,7 @@ from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, ones_of
 from lbmc.base.budget import Budget, active_budget, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError, PluginError
+from lbmc.model.capabilities import ScenarioModel
 from lbmc.model.costs import Costs
 from lbmc.model.objective import failures_to_allow
 from lbmc.model.problem import TwoStageBinaryProblem
@@ -27,6 +28,7 @@ from lbmc.saa.bagging import Split
 from lbmc.saa.options import Options
 from lbmc.saa.sampling import draw_batch
 from lbmc.saa.threshold import ScenarioModels, totals_at
+from lbmc.saa.traced_models import doubt_unless_below
 from lbmc.solvers.methods import Job, SubproblemSolver
 
 _NO_TIME_SECONDS = 0.1
@@ -59,6 +61,7 @@ class BatchTask:
     share: float
     solves: bool
     split: Split | None = None
+    node_limit: int | None = None
     exclusion_risk: float = 0.0
 
 
@@ -83,8 +86,8 @@ class BatchRecord:
 class OracleBatch:
     """The oracle back end: the problem's `recourse`, and the table's exact solver."""
 
-    def __init__(self, job: Job, scenarios: Scenarios) -> None:
-        self._job, self._scenarios = job, scenarios
+    def __init__(self, job: Job, scenarios: Scenarios, node_limit: int | None = None) -> None:
+        self._job, self._scenarios, self._node_limit = job, scenarios, node_limit
         self._start: Decision | None = None
 
     def evaluate(self, x: Decision, threshold: float | None = None) -> Floats:
@@ -94,7 +97,9 @@ class OracleBatch:
 
     def solve(self, gap: float) -> Outcome:
         """Solve the batch, starting from the decision last evaluated."""
-        batch = Subproblem(scenarios=self._scenarios, start=self._start, gap=gap)
+        batch = Subproblem(
+            scenarios=self._scenarios, start=self._start, gap=gap, node_limit=self._node_limit
+        )
         return SubproblemSolver(self._job).solve(batch)
 
 
@@ -154,9 +159,13 @@ def _mmw_batch(job: Job, task: BatchTask, reasons: list[str]) -> BatchRecord:
     models = ScenarioModels(costs)
     x = models.point(costs.decision(task.candidate), task.thresholds.get(task.candidate))
     found = estimate_batch(models, scenarios, x, task.options.mip_solver)
-    totals = totals if found.totals is None else found.totals
+    modelled = totals if found.totals is None else found.totals
+    bound = found.bound if found.gap is None else float(modelled.mean()) - found.gap
+    if costs.problem.offers(ScenarioModel):
+        totals = modelled
+    else:
+        doubt_unless_below(modelled, totals)
     cost = float(totals.mean())
-    bound = found.bound if found.gap is None else cost - found.gap
     return BatchRecord(
         cost=cost,
         variance=float(totals.var(ddof=1)),
@@ -212,10 +221,11 @@ def _job(problem: TwoStageBinaryProblem, task: BatchTask) -> Job:
 
 def _open_batch(job: Job, task: BatchTask, scenarios: Scenarios) -> Any:
     if task.backend == "oracle":
-        return OracleBatch(job, scenarios)
-    from lbmc.saa.bridge import ModelBatch
+        return OracleBatch(job, scenarios, task.node_limit)
+    from lbmc.saa.bridge import ModelBatch, TracedBatch
 
-    return ModelBatch(job.costs, scenarios, task.options.mip_solver)
+    kind = ModelBatch if job.costs.problem.offers(ScenarioModel) else TracedBatch
+    return kind(job.costs, scenarios, task.options.mip_solver)
 
 
 def _within_the_allowance(

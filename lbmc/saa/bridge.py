@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +20,8 @@ from lbmc.model.repeats import merge_repeats
 from lbmc.model.subproblem import Outcome
 from lbmc.saa.model_solver import solve_model
 from lbmc.saa.mpisppy_import import import_quietly
-from lbmc.saa.threshold import ScenarioModels
+from lbmc.saa.threshold import ScenarioModels, totals_at
+from lbmc.saa.traced_models import doubt_unless_below
 from lbmc.solvers.checked.mip import Solved
 
 _MPI = import_quietly("mpisppy.MPI")
@@ -143,3 +145,25 @@ class ModelBatch:
         return Outcome(
             decision=decision, objective=solved.cost, bound=bound, complete=solved.complete
         )
+
+
+class TracedBatch(ModelBatch):
+    """Every value is the oracle's, and checks the models, which give only the bound."""
+
+    def __init__(self, costs: Costs, scenarios: Scenarios, solver: str | None) -> None:
+        super().__init__(costs, scenarios, solver)
+        self._costs, self._scenarios = costs, scenarios
+
+    def evaluate(self, x: Decision, threshold: float | None = None) -> Floats:
+        totals = totals_at(self._costs, x, self._scenarios, threshold)
+        doubt_unless_below(super().evaluate(x, threshold), totals)
+        return totals
+
+    def solve(self, gap: float) -> Outcome:
+        if (outcome := super().solve(gap)).decision is None:
+            return outcome
+        costs = self._costs.by(self._costs.objective.allowing(1.0))
+        value = costs.total(outcome.decision, self._scenarios)
+        if outcome.complete and not gap:  # before that, its second stage need not be optimal
+            doubt_unless_below(np.array([outcome.objective]), np.array([value]))
+        return replace(outcome, objective=value)

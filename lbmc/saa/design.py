@@ -13,7 +13,7 @@ from lbmc.report.solutions import decision_of
 from lbmc.run.frame import prepared
 from lbmc.saa.backends import Backend, choose_backend
 from lbmc.saa.bagging import Split, split_observations
-from lbmc.saa.options import Options
+from lbmc.saa.options import SCENARIOS, Options
 from lbmc.saa.rounds import first_round
 from lbmc.search.chosen_strategy import Strategy
 from lbmc.solvers.methods import Job
@@ -30,6 +30,7 @@ class Design:
     candidate: Ones | None
     search: Strategy | None
     split: Split | None
+    sizes_batches: bool
 
     def explanation(self) -> Explanation:
         parts = {"start": Part("the given solution"), "subproblems": Part(NONE)}
@@ -42,6 +43,7 @@ def design_of(
     problem: TwoStageBinaryProblem, solution: Any, options: Options, risk: RiskOptions, seed: int
 ) -> Design:
     options.require_capabilities(problem)
+    sizes_batches = options.scenarios is SCENARIOS and options.estimator == "corrected"
     risk.require_effect()
     options = options.suited_to(risk.objective(1.0))
     if options.mip_solver is not None:
@@ -64,4 +66,4 @@ def design_of(
             seen = costs if split is None else split.for_choosing(costs)
             search = choose_strategy(seen, plan_search(seen))
             search.prepare()
-    return Design(options, job, backend, given, search, split)
+    return Design(options, job, backend, given, search, split, sizes_batches)

@@ -28,6 +28,7 @@ from lbmc.saa.design import Design, design_of
 from lbmc.saa.options import BATCHES, SCENARIOS, Options
 from lbmc.saa.result import GapEstimate
 from lbmc.saa.rounds import Sampler
+from lbmc.saa.sizing import sized
 from lbmc.saa.target import pursue
 from lbmc.saa.work import Work, best_round, result_of
 from lbmc.solvers.methods import Job, SubproblemSolver
@@ -70,7 +71,8 @@ def estimate_gap(
     estimator: `corrected` is Mak, Morton and Wood's, with proven bounds and the sample deviation.
         `mmw` runs mpi-sppy's own. `bagging` (Lam and Qian) is for listed observations, and
         bounds the gap under the unknown distribution behind them.
-    batches, scenarios: how many independent samples to solve, and the size of each.
+    batches, scenarios: how many independent samples to solve, and the size of each. By default
+        that is 200 or, with a `time_limit`, the size that pilot batches find to be best.
     backend: `mpisppy` solves extensive forms, on HiGHS or on the Pyomo solver `mip_solver`;
         `oracle` uses lbmc's exact solver; `auto` takes the first where the form is small.
     target_gap: double `scenarios` until the gap is certified to be within this fraction.
@@ -138,7 +140,7 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
     job, options, backend = design.job, design.options, design.backend
     if not backend.proves:
         warnings.warn(f"there will be no gap, only a local claim: {NEEDS_A_BOUND}", InputWarning, 1)
-    elif backend.name == "oracle" and has_only_a_floor(run.problem):
+    elif backend.name == "oracle" and has_only_a_floor(run.problem, backend.oracle.method):
         warnings.warn(
             f"batches may never finish, so set a time limit: {NEEDS_CUTS}", InputWarning, 1
         )
@@ -159,6 +161,7 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
     sampler = Sampler(run, job, backend, options, time_limit, rival, work.split)
     with spending(share(1 - share_for_a_local_claim(design))):
         if options.target_gap is None:
+            sampler = sized(sampler, work.candidate, is_free=design.sizes_batches)
             work.rounds.append(sampler.round(0, work.candidate, options.confidence))
         else:
             may_switch = design.search is not None

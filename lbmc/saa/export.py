@@ -18,6 +18,7 @@ from lbmc.model.costs import Costs
 from lbmc.model.observed import observations_of
 from lbmc.model.problem import TwoStageBinaryProblem, is_the_plugins
 from lbmc.run.frame import public_call
+from lbmc.saa.traced_models import TracedModels, require_models
 
 _serial_numbers = itertools.count()
 
@@ -29,7 +30,7 @@ def to_mpisppy(
     *,
     seed: int = 0,
 ) -> ModuleType:
-    """A problem with `scenario_model` as an mpi-sppy model module.
+    """A problem with `scenario_model`, or whose recourse can be traced, as an mpi-sppy module.
 
     The module has `scenario_creator`, `scenario_names_creator`, `kw_creator`, `inparser_adder`
     and `scenario_denouement`. Where mpi-sppy asks for a module's name, give its `__name__`.
@@ -40,8 +41,7 @@ def to_mpisppy(
         of your own is taken as equally likely.
     """
     require_count("seed", seed, 0)
-    if not problem.offers(ScenarioModel):
-        raise InputError("mpi-sppy needs scenario_model(), which this problem does not offer")
+    require_models(problem, "mpi-sppy")
     if problem.offers(LazyConstraints) and not is_the_plugins(problem, "scenario_model"):
         message = "mpi-sppy's tools know no lazy constraints: write them in the first-stage model"
         warnings.warn(message, InputWarning, 1)
@@ -85,6 +85,8 @@ class Model:
         seed: int = 0,
     ) -> None:
         self._problem, self._scenarios = problem, scenarios
+        is_traced = isinstance(problem, TwoStageBinaryProblem) and not problem.offers(ScenarioModel)
+        self._models = TracedModels(problem) if is_traced else problem
         self._probabilities, self._seed = probabilities, seed
 
     def as_module(self, name: str) -> ModuleType:
@@ -106,7 +108,7 @@ class Model:
 
         if (digits := re.search(r"\d+$", scenario_name)) is None:
             raise InputError(f"a scenario's name must end in its number, unlike {scenario_name!r}")
-        model = rooted_model(self._problem, self._scenario(number := int(digits[0])))
+        model = rooted_model(self._models, self._scenario(number := int(digits[0])))
         if self._probabilities is not None:
             model._mpisppy_probability = self._probabilities[number]
         return model

@@ -6,9 +6,10 @@ from numbers import Integral, Real
 
 from lbmc.base.validation import require_choice, require_count
 from lbmc.errors import InputError, InputWarning
-from lbmc.model.capabilities import MeanScenario, ObservedScenarios, ScenarioModel, UniformSampler
+from lbmc.model.capabilities import MeanScenario, ObservedScenarios, UniformSampler
 from lbmc.model.objective import THINNEST_TAIL, Objective
 from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.saa.traced_models import require_models
 
 
 class _Unasked(int):
@@ -122,23 +123,16 @@ class Options:
         return replace(self, scenarios=max(int(SCENARIOS), round(_TAIL_SCENARIOS / tail)))
 
     def require_capabilities(self, problem: TwoStageBinaryProblem) -> None:
-        if self.estimator == "mmw" and not problem.offers(ScenarioModel):
-            raise InputError(
-                "mpi-sppy's estimator needs scenario_model(), which this problem does not offer; "
-                "the default estimator does without"
-            )
+        if self.estimator == "mmw":
+            require_models(problem, "mpi-sppy's estimator", "; the default estimator does without")
         if self.estimator == "bagging" and not problem.offers(ObservedScenarios):
             raise InputError(
                 "bagging needs listed observations: a route's --history, ten or more equally "
                 "likely scenarios of a linear problem, or a plug-in's observed_scenarios(). For "
                 "a distribution that is known, use the default estimator"
             )
-        wants_mpisppy = self.backend == "mpisppy" or self.mip_solver is not None
-        if wants_mpisppy and not problem.offers(ScenarioModel):
-            raise InputError(
-                "the mpisppy back end needs scenario_model(), which this problem does not offer; "
-                "the oracle back end does without"
-            )
+        if self.backend == "mpisppy" or self.mip_solver is not None:
+            require_models(problem, "the mpisppy back end", "; the oracle back end does without")
         if self.sampling != "independent" and not problem.offers(UniformSampler):
             raise InputError(
                 f"{self.sampling} sampling needs uniform_count() and scenarios_from_uniforms(), "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import takewhile
 from typing import Any
 
@@ -86,23 +86,12 @@ class Sampler:
             report()
             sharing = len(pending) if self.split is None else min(len(pending), _FEWEST_RESAMPLES)
             thresholds = self._thresholds(candidate, count * scenarios) if pending else {}
+            task = self._task(backend, number, candidate, thresholds, exclusion_risk / count)
             tasks = [
-                BatchTask(
-                    job_for=self.job.for_a_worker(),
-                    bounds_as_it_goes=backend.bounds_as_it_goes,
-                    thresholds=thresholds,
-                    options=self.options,
-                    backend=backend.name,
-                    seed=run.seed,
-                    round=number,
+                replace(
+                    task,
                     number=index,
-                    scenarios=scenarios,
-                    candidate=candidate,
-                    mean_value_solution=self.mean_value_solution,
                     share=time_share(max(sharing - place, 1), run.workers.count),
-                    solves=backend.proves,
-                    split=self.split,
-                    exclusion_risk=exclusion_risk / count,
                 )
                 for place, index in enumerate(pending)
             ]
@@ -140,6 +129,41 @@ class Sampler:
             if found.is_known:
                 return found.valuation().cost + (found.valuation().half_width or 0.0)
         return -math.inf
+
+    def pilot(self, candidate: Ones) -> BatchTask:
+        """A batch that no round has, and that may take all of the active budget."""
+        thresholds = self._thresholds(candidate, self.options.scenarios)
+        risk = _SHARE_FOR_EXCLUSION * (1 - self.options.confidence) / self.options.batches
+        task = self._task(self.backend, 0, candidate, thresholds, risk)
+        return replace(task, number=self.options.batches + task.scenarios)
+
+    def _task(
+        self,
+        backend: Backend,
+        number: int,
+        candidate: Ones,
+        thresholds: Mapping[Ones, float],
+        exclusion_risk: float,
+    ) -> BatchTask:
+        is_open_ended = self.time_limit is None
+        return BatchTask(
+            job_for=self.job.for_a_worker(),
+            bounds_as_it_goes=backend.bounds_as_it_goes,
+            node_limit=backend.oracle.method.nodes_without_a_time_limit if is_open_ended else None,
+            thresholds=thresholds,
+            options=self.options,
+            backend=backend.name,
+            seed=self.run.seed,
+            round=number,
+            number=0,
+            scenarios=first_round(self.options, self.split)[1] * 2**number,
+            candidate=candidate,
+            mean_value_solution=self.mean_value_solution,
+            share=1.0,
+            solves=backend.proves,
+            split=self.split,
+            exclusion_risk=exclusion_risk,
+        )
 
     def _thresholds(self, candidate: Ones, count: int) -> dict[Ones, float]:
         """Under bagging, from the observations that do not judge."""
@@ -179,6 +203,8 @@ def fair_sample(records: Mapping[int, BatchRecord]) -> list[BatchRecord]:
     stays in, and then nothing is claimed about the gap.
     """
     leading = [records[index] for index in takewhile(records.__contains__, range(len(records)))]
+    if any(record.doubt is not None for record in records.values()):
+        return [records[index] for index in sorted(records)]  # it may hold for the others too
     conditions: list[Callable[[BatchRecord], bool]] = [
         lambda record: (
             not record.interrupted and (record.bound is not None or not record.timed_out)

@@ -12,10 +12,9 @@ import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.seeds import stream
-from lbmc.model.capabilities import ScenarioModel
 from lbmc.model.costs import Costs
-from lbmc.model.problem import capability
 from lbmc.model.valuation import simulate_recourse
+from lbmc.saa.traced_models import models_of
 
 
 def threshold_of(costs: Costs, x: Decision, seed: int, count: int) -> float:
@@ -53,9 +52,7 @@ class ScenarioModels:
     def scenario_model(self, scenario: Any) -> tuple[Any, Sequence[Any]]:
         import pyomo.environ as pyo
 
-        problem = capability(self.costs.problem, ScenarioModel)
-        assert problem is not None
-        model, shared = problem.scenario_model(scenario)
+        model, shared = models_of(self.costs.problem).scenario_model(scenario)
         shared = list(shared)
         if not self._has_threshold:
             return model, shared

@@ -93,6 +93,8 @@ class Solver(Method):
     proves: ClassVar[bool] = True
     bounds_as_it_goes: ClassVar[bool] = True
     """Whether it has a bound when it is stopped early."""
+    nodes_without_a_time_limit: ClassVar[int | None] = None
+    """For a batch of an estimate, if its bound comes soon but its proof may never come."""
     takes_any_sample: ClassVar[bool] = False
     """Whether it is a quick heuristic for the mean, worth running on a sample of the tail."""
 

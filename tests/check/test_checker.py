@@ -25,6 +25,9 @@ class Sound(ModelledKnapsack):
     def __init__(self, maximize=False):
         super().__init__(4, maximize=maximize)
 
+    def has_diminishing_returns(self):
+        return False
+
     def violation(self, x):
         return "items 0 and 1 clash" if x[0] + x[1] > 1 else super().violation(x)
 

@@ -88,7 +88,7 @@ class Failing(Knapsack):
     drawn = 0
 
     def sample(self, rng, count):
-        self.drawn += 1
+        self.drawn += count == SIZES["scenarios"]
         if self.drawn == 4:
             raise RuntimeError("the fourth sample")
         return super().sample(rng, count)

@@ -1,0 +1,1 @@
+"""NumPy's operations on arrays that depend on the decision."""

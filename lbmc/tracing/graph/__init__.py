@@ -1,0 +1,1 @@
+"""What a trace is made of: affine forms, and the few functions that are not affine."""

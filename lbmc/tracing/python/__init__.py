@@ -1,0 +1,1 @@
+"""Python's own part in a recourse: calls, assignments, branches and loops."""
