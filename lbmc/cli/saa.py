@@ -40,6 +40,7 @@ def saa(
     vss: Annotated[
         bool, option("Add the value of the stochastic solution.", None, "--vss")
     ] = False,
+    evpi: Annotated[bool, option("Add the value of perfect information.", None, "--evpi")] = False,
     resamples: Annotated[int | None, option("Batches of bagging. [default: 200]", "B")] = None,
     held_out: Annotated[
         int | None, option("Observations that judge, in bagging. [default: half]", "N")

@@ -25,11 +25,13 @@ from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS, has_only_a_floor
 from lbmc.saa.bagging import require_feasible
 from lbmc.saa.candidate import admit_candidate, claim_locally, figures_of, share_for_a_local_claim
 from lbmc.saa.design import Design, design_of
+from lbmc.saa.intervals import gap_of
 from lbmc.saa.options import BATCHES, SCENARIOS, Options
 from lbmc.saa.result import GapEstimate
 from lbmc.saa.rounds import Sampler
 from lbmc.saa.sizing import sized
 from lbmc.saa.target import pursue
+from lbmc.saa.values import add_values, share_for_the_values
 from lbmc.saa.work import Work, best_round, result_of
 from lbmc.solvers.methods import Job, SubproblemSolver
 
@@ -51,6 +53,7 @@ def estimate_gap(
     target_gap: float | None = None,
     batch_gap: float | None = None,
     vss: bool = False,
+    evpi: bool = False,
     resamples: int | None = None,
     held_out: int | None = None,
     time_limit: float | None = None,
@@ -77,7 +80,8 @@ def estimate_gap(
         `oracle` uses lbmc's exact solver; `auto` takes the first where the form is small.
     target_gap: double `scenarios` until the gap is certified to be within this fraction.
     batch_gap: the fraction at which a batch may stop: 0, or a quarter of `target_gap`.
-    vss: also estimate the value of the stochastic solution.
+    vss, evpi: also give the value of the stochastic solution, and that of perfect information.
+        Both are exact if the scenarios are listed and every solve is closed.
     resamples: the batches of `bagging`; by default 200.
     held_out: how many observations judge the candidate in `bagging`; by default a random half.
         With a solution it must be given: so many of the last had no part in choosing it.
@@ -99,6 +103,7 @@ def estimate_gap(
         target_gap=target_gap,
         batch_gap=batch_gap,
         vss=bool(vss),
+        evpi=bool(evpi),
         estimator=estimator,
         resamples=resamples,
         held_out=held_out,
@@ -159,7 +164,8 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
     if options.vss and (mean := run.remember("saa mean", partial(_solve_mean, run, job, options))):
         rival, work.mean_value_optimal = tuple(mean[0]), mean[1]
     sampler = Sampler(run, job, backend, options, time_limit, rival, work.split)
-    with spending(share(1 - share_for_a_local_claim(design))):
+    for_the_claim, for_the_values = share_for_a_local_claim(design), share_for_the_values(design)
+    with spending(share((1 - for_the_claim) * (1 - for_the_values))):
         if options.target_gap is None:
             sampler = sized(sampler, work.candidate, is_free=design.sizes_batches)
             work.rounds.append(sampler.round(0, work.candidate, options.confidence))
@@ -170,7 +176,11 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
         work.exact_costs[chosen] = _exact_cost(run, job.costs, chosen)
         if work.risk is not None:
             work.risk = figures_of(run, job.costs, chosen)
-    if share_for_a_local_claim(design) and run.failure is None:
+    if for_the_values and run.failure is None:
+        gap = gap_of((done := best_round(work.rounds)).records, done.level)
+        with spending(share(for_the_values / (for_the_values + for_the_claim))):
+            add_values(run, design, work, chosen, rival, None if gap is None else gap.upper_limit)
+    if for_the_claim and run.failure is None:
         work.local = claim_locally(run, design, chosen)
 
 

@@ -35,6 +35,7 @@ class Options:
     estimator: str = "corrected"
     resamples: int | None = None
     held_out: int | None = None
+    evpi: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.batches, Integral) or self.batches < 2:
@@ -91,6 +92,10 @@ class Options:
                 "bagging has no vss, as the mean scenario comes from the observations that judge",
             ),
             (
+                is_bagging and self.evpi,
+                "bagging has no evpi; the default estimator gives that of the observations",
+            ),
+            (
                 not is_bagging and (self.resamples, self.held_out) != (None, None),
                 "resamples and held_out are for the estimator bagging",
             ),
@@ -118,6 +123,10 @@ class Options:
             raise InputError("a bound under reliability counts on independent sampling")
         if has_reliability and self.vss:
             raise InputError("there is no vss under reliability, which the mean scenario ignores")
+        if has_reliability and self.evpi:
+            raise InputError(
+                "there is no evpi under reliability, which ties the scenarios together"
+            )
         if self.scenarios is not SCENARIOS or objective.is_mean or self.estimator == "bagging":
             return self
         return replace(self, scenarios=max(int(SCENARIOS), round(_TAIL_SCENARIOS / tail)))

@@ -34,12 +34,37 @@ class StochasticValue:
     status: `estimated`; `infinite` if that solution is infeasible in some scenario; `unknown` if
         there was no such solution or no time.
     optimal: whether that solution is proven optimal for the mean scenario.
+    exact: whether `mean` is over the listed scenarios, with a `half_width` of 0.
+    at_least: whether it is only a lower bound, as the candidate is not proven optimal.
     """
 
     status: str
     mean: float | None = None
     half_width: float | None = None
     optimal: bool = False
+    exact: bool = False
+    at_least: bool = True
+
+
+@dataclass(frozen=True)
+class InformationValue:
+    """What knowing each scenario in advance would gain: `mean ± half_width`.
+
+    status: `exact`, over listed scenarios; `estimated`, as the gain over the candidate on fresh
+        ones; `bounded` if a solve was not closed, when `mean` rests on the best decisions found;
+        `unknown` if there was no time.
+    low, high: the EVPI lies between them; `high` is None if a scenario has no bound. On samples
+        they are the ends of intervals, and `low` also takes off the limit on the candidate's gap.
+    scenarios, solved: how many it rests on, and how many of those were solved to optimality.
+    """
+
+    status: str
+    mean: float | None = None
+    half_width: float | None = None
+    low: float | None = None
+    high: float | None = None
+    scenarios: int = 0
+    solved: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +83,7 @@ class GapEstimate:
     exact_objective: the candidate's exact value, if the problem has one.
     batches: those behind the figures, of `batches_planned`, each of `scenarios` scenarios.
     variance_reduction: of the candidate's batch means, against independent sampling.
+    vss, evpi: the values of the stochastic solution and of perfect information, if asked for.
     target_status: `certified`, `refuted` or `undecided`, for `target_gap`.
     rounds: with a target, the sample size, confidence level and limit of each round.
     risk: as in `Result`, for the candidate. All values are then those of the measure.
@@ -93,6 +119,7 @@ class GapEstimate:
     risk: Mapping[str, Mapping[str, Any]] | None = field(default=None, repr=False)
     strategy: Mapping[str, str] | None = field(default=None, repr=False)
     local: LocalClaim | None = None
+    evpi: InformationValue | None = None
 
     @property
     def stopped_early(self) -> int:

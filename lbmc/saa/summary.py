@@ -172,6 +172,8 @@ def summary_rows(estimate: Any) -> Iterator[tuple[str, str]]:
         yield "Variance", f"of the candidate's batch means, reduced about {factor} times"
     if estimate.vss is not None:
         yield "VSS", _stochastic_value(estimate)
+    if estimate.evpi is not None:
+        yield "EVPI", _information_value(estimate)
     yield from solution_rows(estimate.solution or {})
     if estimate.strategy is not None:
         yield strategy_row(estimate.strategy)
@@ -215,7 +217,33 @@ def _stochastic_value(estimate: Any) -> str:
     rival = f"the {'' if vss.optimal else 'best found '}solution of the mean scenario"
     if vss.status == "infinite":
         return f"infinite: {rival} is infeasible in some scenario"
+    if vss.exact and vss.at_least and vss.optimal:
+        return f"at least {number(vss.mean)}: the candidate's exact gain over {rival}"
+    if vss.exact:
+        return f"{number(vss.mean)} (exact): the gain over {rival}"
     return f"{_interval(vss)} (estimated, {level(estimate)} interval): the gain over {rival}"
+
+
+def _information_value(estimate: Any) -> str:
+    evpi, worth = estimate.evpi, "the most that a perfect forecast is worth"
+    if evpi.status == "unknown":
+        return "unknown: the run ended before two scenarios were solved"
+    if evpi.status == "exact":
+        return f"{number(evpi.mean, _size(estimate))} (exact): {worth}"
+    low = number(evpi.low)
+    limits = f"at least {low}" if evpi.high is None else f"between {low} and {number(evpi.high)}"
+    if evpi.status == "estimated":
+        return (
+            f"{_interval(evpi)} (estimated, {level(estimate)} interval): what a perfect forecast "
+            f"gains over the candidate; allowing for its gap, {limits}"
+        )
+    cause = "the optimum is not proven"
+    if evpi.solved < evpi.scenarios:
+        cause = f"{evpi.scenarios - evpi.solved} of {evpi.scenarios} scenarios were not solved"
+    return (
+        f"{limits} (only bounds, as {cause}): {worth}. By the best decisions found it is "
+        f"{number(evpi.mean)}"
+    )
 
 
 def _batch_table(estimate: Any) -> str:

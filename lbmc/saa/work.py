@@ -14,7 +14,7 @@ from lbmc.saa.bagging import Split
 from lbmc.saa.intervals import Gap, Rule, gap_against, interval, variance_reduction
 from lbmc.saa.local import LocalClaim
 from lbmc.saa.options import Options
-from lbmc.saa.result import Batch, GapEstimate, StochasticValue
+from lbmc.saa.result import Batch, GapEstimate, InformationValue, StochasticValue
 from lbmc.saa.rounds import Round, first_round
 from lbmc.saa.target import limit_of
 
@@ -30,6 +30,8 @@ class Work:
     exact_costs: dict[Ones, float | None] = field(default_factory=dict)
     local: LocalClaim | None = None
     mean_value_optimal: bool = False
+    vss: StochasticValue | None = None
+    evpi: InformationValue | None = None
     rounds: list[Round] = field(default_factory=list)
     target_status: str = "undecided"
     risk: dict[str, Any] | None = None
@@ -58,7 +60,7 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
         if options.sampling != "independent":
             fields["variance_reduction"] = variance_reduction(done.records, done.scenarios)
         if options.vss:
-            fields["vss"] = _stochastic_value(done, optimal=work.mean_value_optimal)
+            fields["vss"] = work.vss or _stochastic_value(done, optimal=work.mean_value_optimal)
     if candidate is not None:
         x = decision_from(candidate, problem.variable_count)
         fields |= {"decision": variables_of(problem).reported(x), "solution": run.solution(x)}
@@ -81,6 +83,7 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
         sampling=options.sampling,
         risk=work.risk,
         local=work.local,
+        evpi=work.evpi or (InformationValue("unknown") if options.evpi else None),
         strategy=work.strategy,
         stop_reason=run.stop_reason(timed_out=cut_short or run.budget.expired()),
         seed=int(run.seed),
