@@ -7,8 +7,8 @@ import numpy as np
 
 from lbmc import InputError
 from lbmc_routing.judge import Judge
+from lbmc_routing.profile import route_profile
 from lbmc_routing.recourse import expected_recourse, sampled_recourse
-from lbmc_routing.report.profile import route_profile
 from lbmc_vrpsd import VRPSD
 from lbmc_vrpsd.inputs import FleetOptions
 
@@ -82,7 +82,7 @@ def limited_fleet(seed, customers, kind, roads):
         return random_fleet(seed, customers, kind, roads, **options)
     except InputError:
         instance = random_fleet(seed, customers, kind, roads, max_fill=9.0)[0].instance
-        assert optimum(instance, FleetOptions(**options).fleet(instance), None) == math.inf
+        assert optimum(instance, FleetOptions(**options).for_instance(instance), None) == math.inf
         return None
 
 

@@ -22,6 +22,7 @@ JOBS = (
     "roads.py small eighteen hundred bounds first --count 1",
     "routing_data.py DATA tsplib simulation accuracy --slice ::6 --pace 0.2 --days 2000",
     "fleets.py DATA --slice :2 --pace 0.05 --customers 200",
+    "working_day.py DATA --pace 0.03 --customers 200",
     "linear_recourse.py DATA --instances generated covering-2 --pace 0.05",
     "siplib.py DATA --pace 0.1",
     "mixed.py DATA --slice :3 --pace 0.1 --scenarios 50",

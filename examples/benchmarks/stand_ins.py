@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import plain_day
 
 
 def write(folder: Path, size: int) -> Path:
@@ -15,6 +16,8 @@ def write(folder: Path, size: int) -> Path:
         "fleet/lsg/generated.dat": _two_vehicles(size),
         "fleet/cvrplib/A-generated.vrp": scattered(size, 6, 2),
         "fleet/cvrplib/X-generated.vrp": scattered(3 * size, 10, 3),
+        "fleet/solomon/generated.txt": plain_day.with_windows(size, 4),
+        "fleet/mixed_trucks/generated.vrp": plain_day.with_trucks(size, 5),
         "netdes/generated.dat": _network(size // 2),
     }
     for name, is_mixed in (("sslp_generated", False), ("mixed/dcap_generated", True)):

@@ -1,6 +1,8 @@
 """The ways to make an SVRPSD: from a file, a table, arrays, or at random."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,14 +17,14 @@ from lbmc_routing.reading.demand_choice import FromHistory
 from lbmc_routing.reading.families import Family
 from lbmc_routing.reading.ignored import noting_what_is_ignored
 from lbmc_routing.reading.matrices.choice import rows_of
-from lbmc_routing.reading.site import Decimal, Distances, Options
+from lbmc_routing.reading.site import Decimal, Distances, Options, Site
 from lbmc_routing.reading.sources import tables_of
 
 
 class RouteInputs:
     """Holds an instance, and has the constructors that build one."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, *, for_evaluation: bool = False) -> None:
         if not isinstance(instance, Instance):
             raise TypeError("use SVRPSD.from_file, SVRPSD.from_table or SVRPSD.from_arrays")
         self.instance = instance
@@ -34,7 +36,7 @@ class RouteInputs:
         path: str | os.PathLike[str],
         /,
         *,
-        capacity: float | None = None,
+        capacity: float | str | Mapping[str, float] | None = None,
         fill: float | None = None,
         distribution: Family | FromHistory | None = None,
         cv: float | None = None,
@@ -48,10 +50,22 @@ class RouteInputs:
         sheet: str | None = None,
         encoding: str | None = None,
         decimal: Decimal | None = None,
+        skip_empty: bool = False,
+        speed: float | None = None,
+        durations: str | Path | None = None,
+        service_time: float | str | None = None,
+        depot_hours: str | None = None,
+        max_duration: float | str | None = None,
+        travel_cv: float | None = None,
+        on_time: float | None = None,
+        late_cost: float | None = None,
+        overtime_cost: float | None = None,
+        ignore_times: bool = False,
+        for_evaluation: bool = False,
     ) -> Self:
         """Read a TSPLIB, CVRPLIB or Solomon file, or a customer table in CSV or xlsx.
 
-        capacity: What the vehicle holds.
+        capacity: What the vehicle holds; in several measures, such as weight=900,volume=12.
         fill: Set the capacity to the total mean demand divided by this.
         distribution: Of the demands. `history` draws whole past days; `empirical` draws each
             customer's past demands on their own.
@@ -62,29 +76,28 @@ class RouteInputs:
         matrix: Distances, in place of those from coordinates: a matrix, a list of pairs, or the
             JSON table of a routing service.
         symmetrize: Plan on the mean of each distance and its way back.
-        distances: Whole numbers or not. TSPLIB files are rounded by default, tables are not.
+        distances: Whole numbers, as they are, or cut to one decimal (dimacs). TSPLIB files are
+            rounded by default, tables are not.
         depot: The depot's name in a table. By default the row called depot, else the first.
         sheet: The worksheet that holds the customers.
         encoding: Of text files that are neither UTF-8 nor UTF-16, such as cp1250.
         decimal: The decimal mark, for tables in which a number like 1.234 could mean two things.
+        skip_empty: A customer with no order on a day is not driven to.
+        speed: In units of distance an hour. All other times are then minutes.
+        durations: Mean travel times, in any form that matrix takes, and in the windows' unit.
+        service_time: At each customer that has none of its own, such as 10 or 0:10.
+        depot_hours: Such as 7:00-18:00.
+        max_duration: Of a route on the planned day, such as 8:00 or 480.
+        travel_cv: Each travel time's standard deviation, as a share of its mean.
+        on_time: Each stop, and the end of each route, is on time on at least this share of days.
+        late_cost: For each unit of time, such as a minute, that service begins after its window.
+        overtime_cost: For each unit of time that a route ends after its hours.
+        ignore_times: Plan without the input's windows, service times and durations.
+        for_evaluation: Accept limits that no plan can keep, so that `evaluate` names the breaches.
         """
-        options = Options(
-            capacity=capacity,
-            fill=fill,
-            distribution=distribution,
-            cv=cv,
-            correlation=correlation,
-            history=history,
-            policy=policy,
-            matrix=matrix,
-            symmetrize=symmetrize,
-            distances=distances,
-            depot=depot,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
-        )
-        return cls(assemble(read_site(Path(path), options), options))
+        given = locals()
+        options = Options(**{f.name: given[f.name] for f in fields(Options) if f.name in given})
+        return cls._from_site(read_site(Path(path), options), options)
 
     @classmethod
     @noting_what_is_ignored()
@@ -94,8 +107,7 @@ class RouteInputs:
         The options are those of `from_arrays` and `from_file`.
         """
         chosen = Options(**options)
-        site = read_customers(tables_of(table, "the table", chosen, MOST_ROWS), "instance", chosen)
-        return cls(assemble(site, chosen))
+        return cls._from_site(table_site(table, chosen), chosen)
 
     @classmethod
     @noting_what_is_ignored()
@@ -116,12 +128,14 @@ class RouteInputs:
 
         matrix, history: a path, a data frame or an array; matrix also a routing service's answer.
         correlation: a number or a matrix.
+        mean, capacity: a dict by measure, if there are several.
+        service_time, time_windows: one for each. A window is a text, or a pair that may hold None.
         distribution: a name; or a scipy.stats distribution, a dict of value: probability or a
             number, for all customers or in a list with one for each.
         """
         chosen = Options(**options)
         site = array_site(coordinates, mean, stddev, names, geographic, rows_of(chosen.matrix))
-        return cls(assemble(site, chosen))
+        return cls._from_site(site, chosen)
 
     @classmethod
     def generate(
@@ -135,3 +149,14 @@ class RouteInputs:
         cv: Each standard deviation as a share of its mean.
         """
         return random_instance(seed=seed, customers=customers, fill=fill, cv=cv)
+
+    @classmethod
+    def _from_site(cls, site: Site, options: Options) -> Self:
+        _, instance = assemble(site, options)
+        if options.for_evaluation and not instance.is_basic:
+            return cls(instance, for_evaluation=True)
+        return cls(instance)  # a subclass's constructor need not know the option
+
+
+def table_site(table: Any, options: Options) -> Site:
+    return read_customers(tables_of(table, "the table", options, MOST_ROWS), "instance", options)

@@ -1,14 +1,15 @@
 """The data of one routing problem."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from lbmc import InputError
-from lbmc_routing.arrays import Floats, Route
+from lbmc_routing.arrays import Floats, Ints, Route
+from lbmc_routing.clock import Clock
 from lbmc_routing.demands import Demands
 from lbmc_routing.demands.marginals import Marginal
 from lbmc_routing.frozen import freeze_arrays
@@ -18,6 +19,15 @@ from lbmc_routing.network import ways_from_depot
 Policy: TypeAlias = Literal["detour", "restocking"]
 
 MAX_NODES = 5000
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A further measure of a load, such as its volume. An order keeps its proportions."""
+
+    name: str
+    means: tuple[float, ...]
+    capacity: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +40,8 @@ class Instance:
     `coordinates` serve only the picture, and are (longitude, latitude) if `geographic`.
     `names` has one entry a node, and so have `ids`, by which a stop list may call them too.
     `assumptions` say what the input left open or an option changed, and `ignored` what went unused.
+    `demands` are in the measure `load_name`, and `measures` are the others. With `skips_empty`,
+    a customer with no order is not driven to. `columns` are texts for the drivers, by their title.
     """
 
     distances: Floats
@@ -44,6 +56,11 @@ class Instance:
     assumptions: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
     unaveraged: Floats | None = None
+    clock: Clock | None = None
+    load_name: str = "load"
+    measures: tuple[Measure, ...] = ()
+    skips_empty: bool = False
+    columns: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
     def __post_init__(self) -> None:
         freeze_arrays(self)
@@ -53,6 +70,64 @@ class Instance:
     def size(self) -> int:
         """The number of nodes, depot included."""
         return len(self.distances)
+
+    @property
+    def is_basic(self) -> bool:
+        """Whether there are only distances, and demands in one measure."""
+        return self.clock is None and self.has_simple_trips
+
+    @property
+    def has_simple_trips(self) -> bool:
+        """Whether the distance beyond the plan is that of `recourse.py`."""
+        return not (self.measures or self.skips_empty)
+
+    @property
+    def has_time_costs(self) -> bool:
+        return self.clock is not None and self.clock.has_costs
+
+    @property
+    def has_random_travel(self) -> bool:
+        return self.clock is not None and self.clock.travel_cv > 0
+
+    @property
+    def capacities(self) -> tuple[float, ...]:
+        return (self.capacity, *(measure.capacity for measure in self.measures))
+
+    @property
+    def load_names(self) -> tuple[str, ...]:
+        return (self.load_name, *(measure.name for measure in self.measures))
+
+    @cached_property
+    def mean_loads(self) -> Floats:
+        """A row for each measure."""
+        return np.array([self.demands.mean, *(measure.means for measure in self.measures)])
+
+    @cached_property
+    def load_shares(self) -> Floats:
+        """An order is `[0]` times the demand plus `[1]`, which is for those with no demand."""
+        loads, has_demand = self.mean_loads, self.demands.mean > 0
+        shares = np.divide(loads, loads[0], where=has_demand, out=np.zeros_like(loads))
+        shares[0] = 1.0
+        return np.array([shares, loads * ~has_demand])
+
+    @cached_property
+    def idle(self) -> tuple[int, ...]:
+        """The customers that are on no route, as they never order."""
+        is_idle = ~self.mean_loads.any(axis=0) & (self.demands.variance == 0) & self.skips_empty
+        return tuple(np.flatnonzero(is_idle)[1:].tolist())
+
+    @cached_property
+    def customers(self) -> Ints:
+        """Those that a plan visits."""
+        return np.setdiff1d(np.arange(1, self.size), self.idle).astype(np.int64)
+
+    def holding(self, capacities: tuple[float, ...]) -> "Instance":
+        """The instance for a vehicle of these capacities."""
+        if capacities == self.capacities:
+            return self
+        others = zip(self.measures, capacities[1:], strict=True)
+        measures = tuple(replace(measure, capacity=capacity) for measure, capacity in others)
+        return replace(self, capacity=capacities[0], measures=measures)
 
     @cached_property
     def is_symmetric(self) -> bool:
@@ -101,6 +176,10 @@ class Instance:
         digest = hashlib.sha256(repr((self.capacity, self.policy)).encode())
         for part in (self.distances, *self.demands.signature()):
             digest.update(np.ascontiguousarray(part).data)
+        if not self.is_basic:
+            digest.update(repr((self.measures, self.skips_empty)).encode())
+            for part in self.clock.signature() if self.clock else ():
+                digest.update(np.ascontiguousarray(part).data)
         return digest.hexdigest()
 
     def travel(self, route: Route) -> float:

@@ -1,8 +1,9 @@
 """The SVRPSD as lbmc sees it."""
 
+import copy
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,16 +11,17 @@ from lbmc import Decision, Detail, Distance, TwoStageBinaryProblem, capabilities
 from lbmc_routing import recourse
 from lbmc_routing.arrays import Floats
 from lbmc_routing.days import DemandDays
-from lbmc_routing.demands.history import HistoryDemands
+from lbmc_routing.fleet import ONE_VEHICLE
 from lbmc_routing.inputs import RouteInputs
 from lbmc_routing.instance import Instance
 from lbmc_routing.legs import new_arcs
+from lbmc_routing.profile import route_profile
 from lbmc_routing.report import solutions
 from lbmc_routing.report.details import route_details
 from lbmc_routing.report.picture import draw_route
-from lbmc_routing.report.profile import route_profile
 from lbmc_svrpsd import encoding
 from lbmc_svrpsd.existence import refuse_bottlenecks
+from lbmc_svrpsd.fleet_of_one import for_one_vehicle, or_the_fleets
 from lbmc_svrpsd.solvers.mixin import RouteSolvers
 
 
@@ -30,18 +32,24 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
     the customers in driving order, numbered from 1, without the depot.
     """
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, *, for_evaluation: bool = False) -> None:
         super().__init__(instance)
-        if not instance.has_all_roads:
+        if not (instance.has_all_roads or instance.idle):
             refuse_bottlenecks(instance)
+        if not (instance.is_basic or for_evaluation):
+            from lbmc_vrpsd.refusals import require_possible
+
+            require_possible(instance, ONE_VEHICLE)
 
     # The four parts; `sample` is inherited
 
+    @or_the_fleets
     def first_stage_model(self) -> Any:
         from lbmc_svrpsd.models import first_stage_model
 
         return first_stage_model(self.instance)
 
+    @or_the_fleets
     def recourse(self, x: Decision, scenarios: Floats) -> Floats:
         return recourse.sampled_recourse(self.instance, self._route(x), scenarios)
 
@@ -60,12 +68,14 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
     def maximize(self) -> bool:
         return False
 
+    @or_the_fleets
     def first_stage_cost(self, x: Decision) -> float:
         size, directed = self.instance.size, self._directed
         used = np.flatnonzero(np.asarray(x)[: None if directed else -1] != 0)
         length = float(self.instance.distances[encoding.edge_ends(size, used, directed)].sum())
         return length * (2 if size == 2 and not directed else 1)
 
+    @or_the_fleets
     def violation(self, x: Decision) -> str | None:
         try:
             route = self._route(x)
@@ -76,16 +86,24 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
     # Capabilities
 
     def offers(self, capability: type) -> bool:
+        if capability is capabilities.GivenSolutions:
+            return not self.instance.is_basic
+        if (
+            capability in (capabilities.ExpectedRecourse, capabilities.ScenarioModel)
+            and not self.instance.is_basic
+        ):
+            return self._fleet.offers(capability)
         if capability is capabilities.ExpectedRecourse:
             return recourse.has_exact_recourse(self.instance)
         if capability is capabilities.ScenarioModel:
             return self.instance.policy == "detour"
         if capability is capabilities.ObservedScenarios:
-            return isinstance(self.instance.demands, HistoryDemands)
+            return self._is_observed
         if capability is capabilities.Twins:
             return not self._directed
         return super().offers(capability)
 
+    @or_the_fleets
     def expected_recourse(self, x: Decision) -> float:
         """The expected distance driven beyond the planned route."""
         return recourse.expected_recourse(self.instance, self._route(x))
@@ -114,6 +132,7 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
         """A digest of all that a cost depends on."""
         return self.instance.digest()
 
+    @or_the_fleets
     def prepare(self) -> None:
         super().prepare()
         route_profile(self.instance, np.ones(1, dtype=np.int64))
@@ -124,11 +143,22 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
         return solutions.solution_of(self.instance, self._route(x))
 
     def to_decision(self, solution: Mapping[str, Any]) -> Decision:
-        return self._decision(solutions.route_in(self.instance, solution))
+        route = solutions.route_in(self.instance, solution)
+        if self.instance.is_basic:
+            return self._decision(route)
+        return self._fleet.to_decision({"routes": [route]})
+
+    def admitting(self, solution: Mapping[str, Any]) -> tuple[Self, list[str]]:
+        """A copy that allows this route, and the limits of the clock that it breaks."""
+        twin, route = copy.copy(self), solutions.route_in(self.instance, solution)
+        twin._admitted, breaches = self._fleet.admitting({"routes": [route]})
+        return twin, breaches
 
     def details(
         self, x: Decision, *, start: Decision | None, rng: np.random.Generator
     ) -> list[Detail]:
+        if not self.instance.is_basic:
+            return for_one_vehicle(self._fleet.details(x, start=start, rng=rng))
         shortest = None if start is None else self._route(start)
         return route_details(self.instance, self._route(x), shortest, rng)
 
@@ -138,6 +168,8 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
 
     def format_solution(self, x: Decision, objective: float, suffix: str) -> str:
         """The text of a `.sol` file or a `.csv` stop list."""
+        if suffix == ".csv" and not self.instance.is_basic:
+            return self._fleet.format_solution(x, objective, suffix)
         if suffix == ".csv":
             return solutions.format_stop_list(self.instance, self._route(x))
         return solutions.format_sol(self.instance, self._route(x), objective)
@@ -146,6 +178,7 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
         """The solution in a `.sol` file or a `.csv` stop list."""
         return solutions.read_solution(self.instance, Path(path))
 
+    @or_the_fleets
     def draw(self, x: Decision, axes: Any) -> None:
         """Draw the route on Matplotlib axes."""
         draw_route(self.instance, self._route(x), axes)

@@ -12,16 +12,22 @@ from typing import Any, Self, TypeVar
 from lbmc import InputError
 from lbmc_routing.fleet import Fleet
 from lbmc_routing.generator import random_instance
-from lbmc_routing.inputs import RouteInputs
+from lbmc_routing.inputs import RouteInputs, table_site
 from lbmc_routing.instance import Instance
+from lbmc_routing.reading.arrays import array_site, by_node
 from lbmc_routing.reading.assembly import assemble, read_site
 from lbmc_routing.reading.ignored import noting_what_is_ignored
+from lbmc_routing.reading.matrices.choice import rows_of
 from lbmc_routing.reading.site import Options, Site, require_number, warn
+from lbmc_routing.reading.table import cell_of
+from lbmc_routing.reading.trucks import with_trucks
 from lbmc_vrpsd.packing import fewest_bins
 from lbmc_vrpsd.refusals import require_possible
+from lbmc_vrpsd.vehicle_types import vehicle_types
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_ARRAYS = ("coordinates", "mean", "stddev", "names")
 _FULL = float("1")
 """The default `max_fill`, as an object of its own: `evaluate` heeds only a 1 that the user set."""
 
@@ -34,7 +40,7 @@ class FleetOptions:
     max_fill: A route's mean load is at most this times the capacity.
     max_length: A route's expected length, return trips included, is at most this.
     service_level: Each route runs without failure on at least this share of days, such as 0.95.
-    for_evaluation: Accept limits that no plan can keep, so that `evaluate` names the breaches.
+    fleet: A table of vehicle types: name, count, capacity, fixed cost, cost per km, and hours.
     """
 
     vehicles: int | None = None
@@ -43,7 +49,7 @@ class FleetOptions:
     max_fill: float = _FULL
     max_length: float | None = None
     service_level: float | None = None
-    for_evaluation: bool = False
+    fleet: str | Path | None = None
 
     def __post_init__(self) -> None:
         for name, count in (("vehicles", self.vehicles), ("max_vehicles", self.max_vehicles)):
@@ -66,16 +72,29 @@ class FleetOptions:
         """Removes them from `options`."""
         return cls(**{f.name: options.pop(f.name) for f in fields(cls) if f.name in options})
 
-    def fleet(self, instance: Instance) -> Fleet:
-        customers = instance.size - 1
+    def for_instance(self, instance: Instance, site: Site | None = None) -> Fleet:
+        """`site` may list vehicles, and lock stops to them."""
+        customers, cost = len(instance.customers), float(self.vehicle_cost or 0.0)
+        most = int(self.vehicles or min(self.max_vehicles or customers, customers))
+        types = () if site is None else vehicle_types(site, instance, most, cost)
+        if types and (count := sum(each.count for each in types)) < most:
+            if self.vehicles:
+                raise InputError(f"--vehicles asks for {most} routes, but the fleet has {count}")
+            most = count
         return Fleet(
             fewest=int(self.vehicles or 1),
-            most=int(self.vehicles or min(self.max_vehicles or customers, customers)),
-            vehicle_cost=float(self.vehicle_cost or 0.0),
+            most=most,
+            vehicle_cost=0.0 if types else cost,
             max_load=float(self.max_fill or 1.0) * instance.capacity,
             max_length=float(self.max_length or math.inf),
             service_level=float(self.service_level or 0.0),
+            types=types,
         )
+
+    def reading(self, options: dict[str, Any]) -> Options:
+        """The options for the customers, which the fleet's capacities are among."""
+        chosen = Options(**options, for_fleet=True)
+        return chosen if self.fleet is None else with_trucks(chosen, self.fleet)
 
 
 def _showing_every_option(function: F) -> F:
@@ -99,6 +118,8 @@ def _showing_every_option(function: F) -> F:
 def _with_the_files_fleet(asked: FleetOptions, site: Site) -> FleetOptions:
     """As many routes as vehicles, which is how optima are published, wherever that can be."""
     assert site.vehicles is not None
+    if site.windows or site.trucks:
+        return replace(asked, max_vehicles=site.vehicles)
     if not site.may_leave_vehicles_idle or site.vehicles < site.size:
         return replace(asked, vehicles=site.vehicles)
     site.assumptions.append(f"the file's {site.vehicles} vehicles need not all be used")
@@ -129,36 +150,50 @@ class FleetInputs:
     @_showing_every_option
     @noting_what_is_ignored()
     def from_file(cls, path: str | os.PathLike[str], /, **options: Any) -> Self:
-        """Read a CVRPLIB, TSPLIB or Jabali file, or a customer table in CSV or xlsx.
+        """Read a VRPLIB, Solomon, TSPLIB or Jabali file, or a customer table in CSV or xlsx.
 
         The options are those of `SVRPSD.from_file`, and `vehicles`, `max_vehicles`,
-        `vehicle_cost`, `max_fill`, `max_length` and `service_level`.
+        `vehicle_cost`, `max_fill`, `max_length`, `service_level` and `fleet`.
         """
-        asked, chosen = FleetOptions.taken_from(options), Options(**options)
-        site = read_site(Path(path), chosen, for_fleet=True)
-        is_the_files = site.vehicles is not None and not (asked.vehicles or asked.max_vehicles)
-        if is_the_files:
+        asked = FleetOptions.taken_from(options)
+        site = read_site(Path(path), chosen := asked.reading(options))
+        is_given = bool(asked.vehicles or asked.max_vehicles or chosen.trucks)
+        if is_the_files := site.vehicles is not None and not is_given:
             asked = _with_the_files_fleet(asked, site)
         elif site.vehicles not in (None, asked.vehicles or asked.max_vehicles):
             site.assumptions.append(f"the number of vehicles replaces the file's {site.vehicles}")
-        problem = cls._of(assemble(site, chosen), asked)
+        problem = cls._of(site, chosen, asked)
         if is_the_files and site.may_leave_vehicles_idle:
             problem._defaults = {**problem._defaults, "fewest": 1}
-            if not asked.for_evaluation:
+            if not chosen.for_evaluation:
                 _warn_of_spare_vehicles(site.source, problem.instance, problem.fleet)
         return problem
 
     @classmethod
+    @noting_what_is_ignored()
     def from_table(cls, table: Any, /, **options: Any) -> Self:
         """As `SVRPSD.from_table`, with the options of a fleet too."""
         asked = FleetOptions.taken_from(options)
-        return cls._of(RouteInputs.from_table(table, **options).instance, asked)
+        return cls._of(table_site(table, chosen := asked.reading(options)), chosen, asked)
 
     @classmethod
+    @noting_what_is_ignored()
     def from_arrays(cls, **options: Any) -> Self:
-        """As `SVRPSD.from_arrays`, with the options of a fleet too."""
-        asked = FleetOptions.taken_from(options)
-        return cls._of(RouteInputs.from_arrays(**options).instance, asked)
+        """As `SVRPSD.from_arrays`, with the options of a fleet too.
+
+        fleet: a path, a data frame, a dict of columns, or a list with a dict for each type.
+        locks: for each customer the name of its vehicle, or None.
+        """
+        asked, locks = FleetOptions.taken_from(options), options.pop("locks", None)
+        places, mean, stddev, names = (options.pop(name, None) for name in _ARRAYS)
+        is_geographic = options.pop("geographic", False)
+        chosen = asked.reading(options)
+        site = array_site(places, mean, stddev, names, is_geographic, rows_of(chosen.matrix))
+        if locks is not None:
+            site.locks = [
+                str(cell_of(name)).removesuffix(".0") for name in by_node(locks, "locks", site)
+            ]
+        return cls._of(site, chosen, asked)
 
     @classmethod
     def generate(
@@ -175,11 +210,14 @@ class FleetInputs:
         return text.replace("TYPE : SVRPSD", "TYPE : VRPSD")
 
     @classmethod
-    def _of(cls, instance: Instance, asked: FleetOptions) -> Self:
+    def _of(cls, site: Site, options: Options, asked: FleetOptions) -> Self:
+        site, instance = assemble(site, options)
         has_fill = asked.max_fill is not None and asked.max_fill is not _FULL
         if math.isinf(instance.capacity) and (asked.service_level or has_fill):
             warn(note := "there are no demands, so --max-fill and --service-level have no effect")
             instance = replace(instance, ignored=(*instance.ignored, note))
-        problem = cls(instance, asked.fleet(instance), for_evaluation=asked.for_evaluation)
+        problem = cls(
+            instance, asked.for_instance(instance, site), for_evaluation=options.for_evaluation
+        )
         problem._defaults = {} if has_fill else {"max_load": math.inf}
         return problem

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lbmc import InputError
+from lbmc_routing.arrays import Ints
 from lbmc_routing.demands import CorrelatedNormalDemands
 from lbmc_routing.fleet import TOLERANCE, Fleet
 from lbmc_routing.instance import Instance
@@ -14,11 +15,12 @@ from lbmc_routing.load_limit import tightened
 from lbmc_routing.network import roads_between, shortest_ways
 from lbmc_routing.reading.site import listing
 from lbmc_vrpsd.packing import fewest_bins
+from lbmc_vrpsd.time_refusals import require_time_enough
 
 
 def require_possible(instance: Instance, fleet: Fleet) -> None:
     """A fleet that passes may still have no plan; only the exact method can then prove that."""
-    if fleet.fewest > (customers := instance.size - 1):
+    if fleet.fewest > (customers := len(instance.customers)):
         raise InputError(
             f"{fleet.fewest} routes need a customer each, but there are only {customers}; "
             "--max-vehicles lets vehicles stay at the depot"
@@ -28,13 +30,59 @@ def require_possible(instance: Instance, fleet: Fleet) -> None:
     mean = instance.demands.mean
     carrying = f"carry mean demands of {mean.sum():.10g} in all, at most {fleet.max_load:.10g} each"
     _require_routes(fleet, fewest_bins(mean, fleet.max_load, fleet.most), carrying)
+    judge = Judge(instance, fleet)
+    groups = _groups(judge)
+    if fleet.types or instance.measures:
+        _require_vehicles_to_fit(judge, groups)
+    if instance.clock is not None:
+        require_time_enough(judge, groups)
     if fleet.service_level:
         _require_each_to_be_served(instance, fleet)
-        load = tightened(instance, fleet).max_load
+        load = fleet.max_load if instance.measures else tightened(instance, fleet).max_load
         serving = f"meet the service level, which allows a mean load of at most {load:.6g} each"
         _require_routes(fleet, fewest_bins(mean, load, fleet.most), serving)
-    if fleet.max_length < math.inf:
+    if fleet.max_length < math.inf and not instance.skips_empty:
         _require_reach(instance, fleet)
+
+
+def _groups(judge: Judge) -> list[tuple[Ints, list[int], str]]:
+    """All customers, and those locked to the same types; with the types, and words for a count."""
+    instance, types = judge.instance, judge.types
+    allowed = {
+        stop: frozenset(kind for kind, each in enumerate(types) if stop not in each.barred)
+        for stop in instance.customers.tolist()
+    }
+    groups = [(instance.customers, list(range(len(types))), "the fleet has")]
+    for kinds in sorted(set(allowed.values()) - {frozenset(range(len(types)))}, key=sorted):
+        stops = np.array([stop for stop, own in allowed.items() if own <= kinds])
+        if not kinds:
+            raise InputError(f"no vehicle may serve {listing(map(instance.label, stops))}")
+        names = listing(types[kind].name for kind in sorted(kinds))
+        groups.append((stops, sorted(kinds), f"they are locked to {names}, which makes"))
+    return groups
+
+
+def _require_vehicles_to_fit(judge: Judge, groups: list[tuple[Ints, list[int], str]]) -> None:
+    instance = judge.instance
+    limits = np.array([judge.max_loads(kind) for kind in range(len(judge.types))]) * (1 + TOLERANCE)
+    for number, (stops, kinds, _) in enumerate(groups):
+        loads = instance.mean_loads[:, stops]
+        fits: Any = np.any((loads.T[:, np.newaxis] <= limits[kinds]).all(axis=2), axis=1)
+        names = listing(judge.types[kind].name for kind in kinds)
+        if not fits.all():
+            which = f"that it is locked to ({names})" if number else "in every measure"
+            large = listing(map(instance.label, stops[~fits]))
+            raise InputError(f"the mean order of customer {large} fits no vehicle {which}")
+        counts = [min(judge.types[kind].count, len(stops)) for kind in kinds]
+        rooms = np.sort(np.repeat(limits[kinds], counts, axis=0), axis=0)[-judge.fleet.most :]
+        for name, load, room in zip(
+            instance.load_names, loads.sum(axis=1), rooms.sum(axis=0), strict=True
+        ):
+            if load > room:
+                whose = f"the stops that are locked to {names}" if number else "all customers"
+                raise InputError(
+                    f"{whose} have a mean {name} of {load:.10g}, and the vehicles hold {room:.8g}"
+                )
 
 
 def _require_routes(fleet: Fleet, needed: int, task: str) -> None:
@@ -61,7 +109,8 @@ def _require_each_to_be_served(instance: Instance, fleet: Fleet) -> None:
     shortfalls = np.zeros(instance.size)
     for customer in range(1, instance.size):
         if instance.marginals[customer].most > instance.capacity:
-            shortfalls[customer] = judge.shortfall(np.array([customer]))
+            kinds = range(len(judge.types))
+            shortfalls[customer] = min(judge.shortfall(np.array([customer]), k) for k in kinds)
     if shortfalls.max() > 0:
         best = math.floor(1e4 * (fleet.service_level - shortfalls.max())) / 1e4
         raise InputError(
@@ -77,7 +126,7 @@ def _require_roads(instance: Instance, fleet: Fleet) -> None:
     if fleet.fewest > (gates := min(roads[0].sum(), roads[:, 0].sum())):
         raise InputError(f"the roads from and to the depot allow at most {gates} route(s)")
     dead_ends = ((roads | roads.T).sum(axis=1) == 1) & ~roads[0]
-    dead_ends[0] = False
+    dead_ends[[0, *instance.idle]] = False
     if dead_ends.any():
         raise InputError(
             f"no plan exists: a route to {_customers(instance, dead_ends)} must pass another "

@@ -16,8 +16,7 @@ from lbmc_routing.fleet import Fleet, Plan
 from lbmc_routing.frozen import Forgetful
 from lbmc_routing.instance import Instance
 from lbmc_routing.judge import Judge
-from lbmc_routing.l_shaped.bounds import Bounds
-from lbmc_vrpsd.encoding import decision_of, plan_of
+from lbmc_vrpsd.encoding import Encoding
 from lbmc_vrpsd.lazy import lazy_constraints
 from lbmc_vrpsd.search.effort import search_defaults
 
@@ -36,11 +35,14 @@ class FleetSolvers(Forgetful):
 
     instance: Instance
     fleet: Fleet
+    _is_lenient = False
+    """In the copy that values a planner's own plan, which may break limits."""
 
     def prepare(self) -> None:
         """Compile the kernels, or load them from their cache."""
         self._planner.warm_up()
-        recourse.warm_up(self.instance)
+        for instance in set(self._judge.instances):
+            recourse.warm_up(instance)
         self._judge.profile(np.ones(1, dtype=np.int64))
 
     def prepare_exact_solver(self) -> None:
@@ -55,34 +57,39 @@ class FleetSolvers(Forgetful):
 
     def search_defaults(self) -> Mapping[str, Any]:
         """A κ that lets most of the arcs change, and longer phases for more customers."""
-        return search_defaults(self.instance.size)
+        return search_defaults(
+            self.instance.size, is_sampled=not self.instance.is_basic and not self._judge.is_exact
+        )
 
     def recourse_bound(self, scenarios: Floats | None) -> float:
-        """Zero, less what negative demands and refills that are short cuts can save."""
-        bounds = Bounds(self.instance, self.fleet, scenarios)
-        direct = self.instance.distances
-        saved = np.subtract(
-            direct, bounds.distances, where=np.isfinite(direct), out=np.zeros_like(direct)
-        )
-        return -float(saved.max(axis=1).sum() + bounds.floor.sum())
+        """Zero, less what negative demands, refills that are short cuts and skipping can save."""
+        from lbmc_routing.l_shaped.relaxation import Relaxation
+
+        relaxation, rates = Relaxation(self._judge, scenarios), self._judge.types
+        least, most = min(t.distance_cost for t in rates), max(t.distance_cost for t in rates)
+        direct = self.instance.distances[np.ix_(relaxation.nodes, relaxation.nodes)]
+        relaxed, saved = relaxation.bounds.distances / (least or 1.0), np.zeros_like(direct)
+        by_tail = np.subtract(direct, relaxed, where=np.isfinite(direct), out=saved).max(axis=1)
+        by_tail[0] *= self.fleet.most
+        return -float(most * by_tail.sum() + relaxation.bounds.floor.sum())
 
     def lazy_constraints(self, point: Floats) -> list[Constraint]:
         """The capacity cuts that a point violates, and its routes that break a limit."""
-        return lazy_constraints(self._judge, point)
+        return [] if self._is_lenient else lazy_constraints(self._judge, point)
 
     def find_start(
         self, outside: Sequence[Neighbourhood], rng: np.random.Generator, budget: Budget
     ) -> Decision | None:
         """The plan for mean demands at first, and later a good plan in none of `outside`."""
         plan = self._planner.start(outside, rng, budget)
-        return None if plan is None else decision_of(plan, self.instance.size)
+        return None if plan is None else self._encoding.decision(plan)
 
     def improve(
         self, x: Decision, scenarios: Floats | None, rng: np.random.Generator, budget: Budget
     ) -> Decision:
         """Annealing by ruin and recreate, on travel plus recourse."""
         plan = self._planner.improve(self._plan(x), scenarios, rng, budget)
-        return decision_of(plan, self.instance.size)
+        return self._encoding.decision(plan)
 
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome:
         """Recombine the routes of good plans. That proves nothing about the neighbourhood."""
@@ -111,8 +118,12 @@ class FleetSolvers(Forgetful):
 
         return Planner(self._judge)
 
+    @cached_property
+    def _encoding(self) -> Encoding:
+        return Encoding.of(self.instance, self.fleet)
+
     def _plan(self, x: Decision) -> Plan:
-        return plan_of(x, self.instance.size)
+        return self._encoding.plan(x)
 
     def _outcome(
         self,
@@ -123,7 +134,7 @@ class FleetSolvers(Forgetful):
     ) -> Outcome:
         if plan is None:
             return Outcome(bound=bound, complete=complete)
-        x = decision_of(plan, self.instance.size)
+        x = self._encoding.decision(plan)
         cost = self._judge.cost(plan, subproblem.scenarios)
         bound = None if bound is None else min(bound, cost)
         return Outcome(decision=x, objective=cost, bound=bound, complete=complete)

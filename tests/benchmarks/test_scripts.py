@@ -16,6 +16,7 @@ BENCHMARKS = EXAMPLES / "benchmarks"
 COMMANDS = {
     "differential.py": ("--cases 4", 2),
     "fleets.py": ("DATA --slice :1 --pace 0.01 --customers 8", 8),
+    "working_day.py": ("DATA --pace 0.005 --customers 8 --alone", 4),
     "linear_recourse.py": ("DATA netdes proofs branching --instances generated --pace 0.01", 3),
     "local_branching_cuts.py": ("--slice :1 --pace 0.05", 1),
     "mixed.py": ("DATA --slice :1 --pace 0.03 --scenarios 2", 3),

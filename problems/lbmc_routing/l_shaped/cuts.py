@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lbmc_routing.arrays import Floats, Ints, Route
-from lbmc_routing.judge import Judge
-from lbmc_routing.l_shaped.bounds import Bounds, Stretch
+from lbmc_routing.l_shaped.bounds import Stretch
 from lbmc_routing.l_shaped.links import Links, Sum
+from lbmc_routing.l_shaped.relaxation import Relaxation
 
 _NOBODY = np.zeros(0, dtype=np.int64)
 _MOST_REMEMBERED = 100_000
@@ -31,14 +31,11 @@ class Cut:
 class Cuts:
     """Makes the cuts of one problem, on its current `links`."""
 
-    def __init__(self, judge: Judge, bounds: Bounds) -> None:
-        instance = judge.instance
-        self.judge, self.bounds = judge, bounds
-        self.fleet, self.scenarios = bounds.fleet, bounds.scenarios
-        self._mean = instance.demands.mean
-        usable = np.isfinite(instance.distances)
-        usable &= np.add.outer(self._mean, self._mean) <= self.fleet.max_load * (1 + 1e-8)
-        self.links = Links(usable, directed=not instance.is_symmetric)
+    def __init__(self, relaxation: Relaxation) -> None:
+        self.relaxation, self.judge, self.bounds = relaxation, relaxation.judge, relaxation.bounds
+        self.fleet, self.scenarios = self.bounds.fleet, relaxation.scenarios
+        self._mean = self.bounds.instance.demands.mean
+        self.links = Links(relaxation.usable(), directed=relaxation.is_directed)
         self._known: dict[tuple[object, ...], float] = {}
 
     def paths_for(self, members: Ints) -> int:
@@ -74,18 +71,15 @@ class Cuts:
             switch = switch._replace(constant=-1.0)
         else:
             switch = self.links.along(route).plus(self._anchors(route), 1.0)
-        if (way := self.best_way(route)) is None:
+        if (cost := min(cost for cost, _ in self.relaxation.offers(route))) == math.inf:
             return Cut(_NOBODY, 1.0, switch)
-        stops = np.r_[0, way, 0]
+        stops = np.r_[0, route, 0]
         planned = self.fleet.vehicle_cost + self.bounds.distances[stops[:-1], stops[1:]].sum()
-        extra = self.judge.route_cost(way, self.scenarios) - planned + self.bounds.floor[way].sum()
-        return Cut(route, float(extra), switch)
+        return Cut(route, float(cost - planned + self.bounds.floor[route].sum()), switch)
 
-    def best_way(self, route: Route) -> Route | None:
-        """The cheaper of the directions that its links stand for and that keep the limits."""
-        ways = [route] if self.links.directed else [route, route[::-1].copy()]
-        allowed = [way for way in ways if self.judge.breach(way) is None]
-        return min(allowed, key=lambda way: self.judge.recourse(way, self.scenarios), default=None)
+    def ban(self, path: Route) -> Cut:
+        """The infeasible-path cut: no route drives these stops in a row."""
+        return Cut(_NOBODY, 1.0, self._driving(Stretch(path, len(path), 0)))
 
     def _driving(self, stretch: Stretch) -> Sum:
         """1 if the stretch is driven."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lbmc_routing.arrays import Floats, Ints, Route
-from lbmc_routing.fleet import Plan
 
 
 class Sum(NamedTuple):
@@ -68,11 +67,11 @@ class Links:
     def at_depot(self) -> np.ndarray:
         return (self.tails == 0) | (self.heads == 0)
 
-    def point(self, plan: Plan) -> Floats:
+    def point(self, plan: list[Route]) -> Floats:
         driven = [self.along(np.r_[0, route, 0]).links for route in plan]
         return np.bincount(np.concatenate(driven), minlength=len(self)).astype(float)
 
-    def plan(self, x: Floats) -> Plan:
+    def plan(self, x: Floats) -> list[Route]:
         """The routes of a whole point. Customers on a cycle off the depot are left out."""
         onward: list[list[int]] = [[] for _ in range(self.size)]
         for link in np.repeat(np.arange(len(x)), np.rint(x).astype(np.int64)).tolist():

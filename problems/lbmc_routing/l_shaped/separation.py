@@ -23,10 +23,10 @@ class Separator:
     def __init__(self, cuts: Cuts, start: Plan | None) -> None:
         self.cuts, self.best = cuts, start
         self.best_cost = math.inf if start is None else cuts.judge.cost(start, cuts.scenarios)
-        instance, demands = cuts.judge.instance, cuts.judge.instance.demands
+        instance, demands = cuts.bounds.instance, cuts.bounds.instance.demands
         variance = demands.variance.copy()
         if not demands.independent:  # as if spread evenly over a route's share of the customers
-            days = cuts.judge.days[:1000]
+            days = cuts.judge.days[:1000, : instance.size]
             routes = cuts.fleet.routes_for(demands.mean.sum())
             together = days.sum(axis=1).var() / max(variance.sum(), 1e-300)
             variance = variance * (1 + (together - 1) / routes)
@@ -44,7 +44,9 @@ class Separator:
         # With negative demands, a set that fails too often may be part of one that does not.
         is_signed = isinstance(demands, NormalFamily) and not demands.cut
         is_rising = not is_signed or cuts.bounds.is_supermodular
-        self._failing_sets_split = instance.policy == "detour" and is_rising
+        self._failing_sets_split = (
+            instance.policy == "detour" and is_rising and cuts.fleet.service_level > 0
+        )
 
     def at_fraction(self, x: Floats, shares: Floats, size: float) -> list[Cut]:
         """`size` is about the cost of a plan."""
@@ -87,6 +89,8 @@ class Separator:
         cuts = self.cuts
         if self._failing_sets_split and cuts.judge.shortfall(route) > 0:
             yield cuts.capacity(route, paths=2)
+        if (late := cuts.relaxation.late_path(route)) is not None:
+            yield cuts.ban(late)
         whole = cuts.route(route)
         path = cuts.stretch(Stretch(route, len(route), 0))
         if path.bound > 0:
@@ -94,12 +98,11 @@ class Separator:
         if not len(whole.customers) or path.bound < whole.bound * (1 - 1e-12):
             yield whole
 
-    def _offer(self, plan: Plan) -> None:
-        ways = [way for route in plan if (way := self.cuts.best_way(route)) is not None]
-        if len(ways) == len(plan):
-            cost = self.cuts.judge.cost(ways, self.cuts.scenarios)
+    def _offer(self, routes: list[Route]) -> None:
+        if (plan := self.cuts.relaxation.assigned(routes)) is not None:
+            cost = self.cuts.judge.cost(plan, self.cuts.scenarios)
             if cost < self.best_cost:
-                self.best, self.best_cost = ways, cost
+                self.best, self.best_cost = plan, cost
 
     def _found(self, kind: int, least: float, seen: set[bytes]) -> Iterator[Stretch]:
         worst, count = self._finds.worst[kind], 0

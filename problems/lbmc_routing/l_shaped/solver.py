@@ -8,10 +8,10 @@ from lbmc_routing.arrays import Floats
 from lbmc_routing.fleet import Plan
 from lbmc_routing.judge import Judge
 from lbmc_routing.l_shaped import MOST_NODES
-from lbmc_routing.l_shaped.bounds import Bounds
 from lbmc_routing.l_shaped.cuts import Cuts
 from lbmc_routing.l_shaped.master import MasterProblem
 from lbmc_routing.l_shaped.plain_bound import plain_bound
+from lbmc_routing.l_shaped.relaxation import Relaxation
 from lbmc_routing.l_shaped.separation import Separator
 from lbmc_routing.reading.site import warn
 
@@ -37,14 +37,14 @@ def prove(
     budget: Budget,
 ) -> Proof:
     """The best plan on these scenarios, or for the true distribution. `start` keeps the limits."""
-    bounds = Bounds(judge.instance, judge.fleet, scenarios)
-    bound = plain_bound(bounds)
+    relaxation = Relaxation(judge, scenarios)
+    bounds, bound = relaxation.bounds, plain_bound(relaxation)
     if math.isinf(bound):
         return Proof(None, None, True)
     if judge.instance.size > MOST_NODES:
         warn(f"no proof is tried beyond {MOST_NODES} nodes, so the bound is a rough one")
         return Proof(start, bound, False)
-    cuts = Cuts(judge, bounds)
+    cuts = Cuts(relaxation)
     separator, limits = Separator(cuts, start), [1, node_limit]
     while limits and not budget.expired():
         best = separator.best_cost

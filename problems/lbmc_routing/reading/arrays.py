@@ -1,6 +1,6 @@
 """Arrays that a caller hands in."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,9 @@ def array_site(
         site.names = _names([tidy(str(name)) for name in names], site.size)
     if mean is None and stddev is not None:
         raise InputError("stddev needs a mean")
+    if isinstance(mean, Mapping) and mean:  # by measure, of which the first is the demand
+        named = [(str(name), _one_a_node(mean[name], f"mean[{name!r}]", site)) for name in mean]
+        mean, site.other_means = named[0][1], dict(named[1:])
     site.mean = None if mean is None else _one_a_node(mean, "mean", site)
     site.stddev = None if stddev is None else _one_a_node(stddev, "stddev", site)
     return site
@@ -62,6 +65,15 @@ def customer_positions(count: int, name: str, site: Site) -> list[int]:
             f"({site.size} nodes with the depot)"
         )
     return [position for position in range(count) if position != site.depot_position]
+
+
+def by_node(values: Any, name: str, site: Site) -> list[Any]:
+    """With the depot in front, and None for it if it is left out."""
+    if isinstance(values, str) or not hasattr(values, "__len__"):
+        raise InputError(f"{name} must have an entry for each customer")
+    entries = list(getattr(values, "values", values) if hasattr(values, "iloc") else values)
+    customers = [entries[at] for at in customer_positions(len(entries), name, site)]
+    return [entries[site.depot_position] if len(entries) == site.size else None, *customers]
 
 
 def matrix_array(

@@ -1,5 +1,6 @@
 """Which column of a customer table holds what."""
 
+from lbmc_routing.reading import day_columns
 from lbmc_routing.reading.ignored import ALL, ignore
 from lbmc_routing.reading.site import Options, listing, warn
 from lbmc_routing.reading.table import Row, Table, heading
@@ -17,6 +18,7 @@ from lbmc_routing.reading.vocabulary import (
 PAIRS = {("latitude", "longitude"): "GREAT_CIRCLE", ("x", "y"): "EXACT_2D"}
 
 _TITLE_ROWS = 50
+_BUT = " (the stop list repeats them)"
 
 
 def _of_demand(*stems: str) -> tuple[str, ...]:
@@ -79,6 +81,15 @@ def columns_of(table: Table, header: Row, rows: list[Row], options: Options) -> 
     free = {at: text for at, text in enumerate(texts) if text and at not in columns.values()}
     if (key := _id_column(free, rows)) is not None:
         columns["id"] = key
+    free = {at: text for at, text in free.items() if at not in columns.values()}
+    day_columns.refuse_other_problems(table, header, rows, free, options)
+    if not options.ignore_times:
+        columns |= day_columns.time_columns(table, header, rows, free)
+    if (lock := day_columns.lock_column(free, options)) is not None:
+        columns["lock"] = lock
+    free = {at: text for at, text in free.items() if at not in columns.values()}
+    if options.capacities.keys() - {"load"}:
+        columns |= day_columns.measure_columns(table, header, rows, free, columns, options)
     has_demands = options.history is not None or not isinstance(options.distribution, str | None)
     if "mean" not in columns and (options.capacity or options.fill) and not has_demands:
         loads = [
@@ -99,7 +110,7 @@ def columns_of(table: Table, header: Row, rows: list[Row], options: Options) -> 
         raise table.error(header, "there is a column for the spread of demand but no column mean")
     if ignored := [text for at, text in enumerate(texts) if text and at not in columns.values()]:
         names = listing(map(repr, ignored), ALL)
-        ignore(f"{table.where(header)}: these columns are ignored: {names}")
+        ignore(f"{table.where(header)}: these columns are ignored: {names}{_BUT}")
     if untitled := [at + 1 for at in _untitled(header, rows) if at not in columns.values()]:
         note = f"{table.where(header)}: ignored for want of a title: column {listing(untitled)}"
         ignore(note, is_expected=True)  # mostly an index, as pandas and R write

@@ -15,13 +15,14 @@ from lbmc_routing.reading.totals import Sum, running_totals, tiling_totals
 from lbmc_routing.reading.vocabulary import TOTAL
 
 _POSITION = ("x", "y", "latitude", "longitude")
+_TEXTS = ("name", "id", "window", "opens", "closes", "service", "lock")
 
 
 def total_rows(
     table: Table, rows: list[Row], columns: dict[str, int]
 ) -> tuple[list[Row], list[Row]]:
     """Those that are totals; and those that may be, where only a matrix can tell."""
-    numeric = [column for role, column in columns.items() if role not in ("name", "id")]
+    numeric = [column for role, column in columns.items() if role not in _TEXTS]
     has_gap = np.isnan(_numbers(table, rows, numeric)).sum(axis=1) > 0
     labels = [_label(row, columns) for row in rows]
     called = [at for at in range(1, len(rows)) if TOTAL.are_all_of(labels[at]) and has_gap[at]]

@@ -11,6 +11,7 @@ from lbmc_routing.arrays import Floats
 from lbmc_routing.instance import MAX_NODES, require_size
 from lbmc_routing.reading.customer_columns import PAIRS, columns_of, header_of, roles_in
 from lbmc_routing.reading.customer_totals import total_rows
+from lbmc_routing.reading.day_columns import duration_of, window_of
 from lbmc_routing.reading.depots import marked_as_depots
 from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.names import Names
@@ -98,6 +99,21 @@ def _site(
         site.stddev = values("stddev")
     elif "variance" in columns:
         site.stddev = np.sqrt(values("variance"))
+    for role in (role for role in columns if role.startswith("load ")):
+        what = f"the {header.text(columns[role])}"
+        loads = [table.number(row, columns[role], what) for row in rows[1:]]
+        site.other_means[role.removeprefix("load ")] = np.array([0.0, *loads])
+    if columns.keys() & {"window", "opens", "closes"}:
+        site.windows = [window_of(table, header, row, columns) for row in rows]
+    if "service" in columns:
+        site.service = [duration_of(table, header, row, columns["service"]) for row in rows]
+    if "lock" in columns:
+        site.locks = [row.text(columns["lock"]) for row in rows]
+    site.columns = tuple(
+        (title, tuple(row.text(at) for row in rows))
+        for at, title in enumerate(header.texts())
+        if title and (at not in columns.values() or at == columns.get("id") != columns.get("name"))
+    )
     return site
 
 

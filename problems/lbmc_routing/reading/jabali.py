@@ -45,6 +45,6 @@ def read_jabali(path: Path, text: str) -> Site:
         matrix=matrix,
         mean=mean,
         stddev=stddev,
-        capacity=capacity,
+        capacities={"load": capacity},
         vehicles=vehicles,
     )

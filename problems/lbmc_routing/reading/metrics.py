@@ -25,6 +25,11 @@ def nearest(lengths: Floats) -> Floats:
     return np.floor(lengths + 0.5)
 
 
+def in_tenths(lengths: Floats) -> Floats:
+    """Cut off, as in the DIMACS challenge. A length of whole tenths stays, however it is stored."""
+    return np.floor(10 * lengths + 1e-9) / 10
+
+
 def degrees_of(points: Floats) -> Floats:
     """Decimal degrees from TSPLIB's DDD.MM, degrees and minutes."""
     return np.trunc(points) + (points - np.trunc(points)) * 5 / 3

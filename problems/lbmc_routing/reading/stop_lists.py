@@ -131,6 +131,8 @@ def _order_column(
     table: Table, titles: list[str], others: list[int], rows: list[Row]
 ) -> int | None:
     """The column titled as a sequence. An "order no" is a sale's, and "stop time" is no rank."""
+    if titles[:2] == ["order", "name"] or titles[:3] == ["vehicle", "order", "name"]:
+        return titles.index("order")  # lbmc's own, whatever the customers' columns beside it say
     found = []
     for at in (at for at in others if at < len(titles)):
         words = terms.words(titles[at])

@@ -3,6 +3,7 @@
 vrplib is not used: it lacks most weight types and layouts, and its errors name no line.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from lbmc import InputError
 from lbmc_routing.arrays import Floats
 from lbmc_routing.instance import require_size
+from lbmc_routing.reading import vrplib
 from lbmc_routing.reading.families import FAMILIES
 from lbmc_routing.reading.ignored import ignore
 from lbmc_routing.reading.metrics import METRICS
@@ -34,11 +36,13 @@ _UNDERSTOOD = {
 _OTHER_PROBLEMS = ("HCP", "SOP", "TOUR")
 
 
-def read_tsplib(path: Path, text: str, options: Options, *, for_fleet: bool = False) -> Site:
+def read_tsplib(path: Path, text: str, options: Options) -> Site:
     """The file's site, with the depot moved to the front."""
     entries = parse_entries(text, str(path))
     if (kind := entries.get("TYPE")) and kind.word in _OTHER_PROBLEMS:
         raise kind.error(f"a file of TYPE {kind.word} is not a routing instance")
+    vrplib.refuse_other_problems(entries, ignore_times=options.ignore_times)
+    for_fleet = options.for_fleet
     dimension = _required(entries, "DIMENSION", path)
     if (size := int(dimension.number())) != dimension.number():
         raise dimension.error(f"DIMENSION must be a whole number, not {dimension.value}")
@@ -53,6 +57,8 @@ def read_tsplib(path: Path, text: str, options: Options, *, for_fleet: bool = Fa
     depot = _depot(entries.get("DEPOT_SECTION"), size, first)
     if site.mean is not None and site.mean[depot] > 0:
         ignore(f"{path}: the demand of the depot, node {depot + first}, is ignored")
+    if not options.ignore_times:
+        vrplib.read_times(entries, site, first)
     if depot != 0:
         _move_to_front(site, depot, first)
     if for_fleet and (vehicles := entries.pop("VEHICLES", None)) is not None:
@@ -62,12 +68,14 @@ def read_tsplib(path: Path, text: str, options: Options, *, for_fleet: bool = Fa
             raise vehicles.error(f"VEHICLES must be a whole number, not {vehicles.value}")
     elif "VEHICLES" in entries and entries["VEHICLES"].word == "1":
         del entries["VEHICLES"]
+    if for_fleet:
+        vrplib.read_vehicles(entries, site, first, ignore_times=options.ignore_times)
     planned = "routes" if for_fleet else "one vehicle's route"
     for entry in entries.values():
         if entry.key not in _UNDERSTOOD:
             ignore(
                 f"{path}, line {entry.line}: {entry.key} is ignored; lbmc plans {planned} "
-                "from distances and demands alone"
+                "without it"
             )
     return site
 
@@ -133,9 +141,16 @@ def _explicit_matrix(entries: dict[str, Entry], site: Site, first: int, options:
 
 def _read_demands(entries: dict[str, Entry], site: Site, first: int) -> None:
     if "CAPACITY" in entries:
-        site.capacity = entries["CAPACITY"].number()
+        given = entries["CAPACITY"]
+        sizes = [replace(given, value=word).number() for word in given.value.split() or [""]]
+        site.capacities = dict(zip(vrplib.load_names(len(sizes)), sizes, strict=True))
     if "DEMAND_SECTION" in entries:
-        site.mean = entries["DEMAND_SECTION"].by_node(site.size, 1, first)[:, 0]
+        listed = entries.get("CAPACITY_SECTION")
+        names = vrplib.load_names(vrplib.width_of(listed) if listed else len(site.capacities) or 1)
+        site.mean, *others = (
+            entries["DEMAND_SECTION"].by_node(site.size, len(names), first).T.copy()
+        )
+        site.other_means = dict(zip(names[1:], others, strict=True))
     elif "TYPE" in entries and "VRP" in entries["TYPE"].word:
         warn(f"{site.source}: DEMAND_SECTION is missing, so this is solved as a plain tour")
     if "DEMAND_STDDEV_SECTION" in entries:
@@ -175,5 +190,8 @@ def _move_to_front(site: Site, depot: int, first: int) -> None:
         None if values is None else values[order]
         for values in (site.coordinates, site.mean, site.stddev)
     )
+    site.other_means = {name: means[order] for name, means in site.other_means.items()}
+    site.windows = site.windows and [site.windows[node] for node in order]
+    site.service = site.service and [site.service[node] for node in order]
     if site.matrix is not None:
         site.matrix = site.matrix[np.ix_(order, order)]

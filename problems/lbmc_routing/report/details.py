@@ -1,7 +1,7 @@
 """The routing figures of a result."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +9,13 @@ import numpy as np
 
 from lbmc import Detail
 from lbmc_routing.arrays import Floats, Route
+from lbmc_routing.figures import Figure, simulated_days
+from lbmc_routing.fleet import ONE_VEHICLE, Assigned, Fleet, Plan
 from lbmc_routing.instance import Instance
+from lbmc_routing.judge import Judge
+from lbmc_routing.profile import Profile, route_profile
+from lbmc_routing.reading.site import listing
 from lbmc_routing.recourse import expected_recourse, has_exact_recourse, sampled_recourse
-from lbmc_routing.report.figures import Figure, simulated_days
-from lbmc_routing.report.profile import Profile, route_profile
 
 _POLICIES = {
     "detour": "a return trip whenever the vehicle runs short",
@@ -31,7 +34,7 @@ def route_details(
         Detail("travel", travel, "Travel", f"{travel:.3f} as planned"),
     ]
     if instance.unaveraged is not None:
-        details.append(as_driven(instance, [route], rng))
+        details.append(as_driven(instance, ONE_VEHICLE, [Assigned(route)], rng))
     if math.isfinite(instance.capacity):
         chance = profile.any_failure
         text = f"{chance.text('.2%')} of at least one in a day"
@@ -60,26 +63,25 @@ def listed(key: str, label: str, notes: Sequence[str]) -> Detail:
     return Detail(key, list(notes), label if notes else "", "; ".join(notes))
 
 
-def as_driven(
-    instance: Instance, routes: Sequence[Route], rng: np.random.Generator, vehicle_cost: float = 0.0
-) -> Detail:
+def as_driven(instance: Instance, fleet: Fleet, plan: Plan, rng: np.random.Generator) -> Detail:
     """What routes planned on the means of both directions cost on the roads themselves."""
     assert instance.unaveraged is not None
     roads = replace(instance, distances=instance.unaveraged, unaveraged=None)
-    travel = sum(map(roads.travel, routes))
-    planned = travel + vehicle_cost * len(routes)
-    if has_exact_recourse(roads):
-        cost = Figure(planned + sum(expected_recourse(roads, route) for route in routes))
+    judge, travel = Judge(roads, fleet), sum(roads.travel(route) for route, _ in plan)
+    if judge.is_exact:
+        cost = Figure(judge.cost(plan))
     else:
-        days = simulated_days(roads, rng)
-        extra = np.sum([sampled_recourse(roads, route, days) for route in routes], axis=0)
-        cost = Figure.mean_of(planned + extra)
+        cost = Figure.mean_of(judge.daily_costs(plan, simulated_days(roads, rng)))
     text = f"{cost.text('.3f')}, with each road at its length in the direction driven"
     return Detail("as_driven", {**cost.to_dict(), "travel": travel}, "Cost as driven", text)
 
 
-def stop_rows(instance: Instance, route: Route, profile: Profile) -> list[dict[str, Any]]:
+def stop_rows(
+    instance: Instance, route: Route, profile: Profile, times: Mapping[str, Any] | None = None
+) -> list[dict[str, Any]]:
     """One row a stop. A simulated figure has a column for its half-width."""
+    roads = instance.distances if instance.unaveraged is None else instance.unaveraged
+    texts = [{title: cells[stop] for title, cells in instance.columns} for stop in route]
     columns: dict[str, Any] = {
         "order": range(1, len(route) + 1),
         "name": [instance.label(customer) for customer in route],
@@ -88,6 +90,9 @@ def stop_rows(instance: Instance, route: Route, profile: Profile) -> list[dict[s
         "refill_below": profile.thresholds,
         "expected_load_half_width": profile.load.half_width,
         "failure_chance_half_width": profile.failure.half_width,
+        "distance": roads[np.r_[0, route[:-1]], route],
+        **(times or {}),
+        "columns": texts if instance.columns else None,
     }
     lists = {
         key: values.tolist() if isinstance(values, np.ndarray) else values
@@ -116,6 +121,10 @@ def setting(instance: Instance) -> Detail:
             f"demands {instance.demands.description}; capacity {instance.capacity:.10g}, "
             f"filled {fill:.3f} times on average; {_POLICIES[instance.policy]}"
         )
+    text += "".join(f"; {m.name} up to {m.capacity:.10g}" for m in instance.measures)
+    if instance.skips_empty:
+        text += "; a customer with no order is skipped"
+        text += f", and {listing(map(instance.label, instance.idle))} always" * bool(instance.idle)
     return Detail("instance", value, "Instance", text)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lbmc_routing.arrays import Floats, Route
 from lbmc_routing.instance import Instance
-from lbmc_routing.report.profile import route_profile
+from lbmc_routing.profile import route_profile
 
 _INK = "#35506b"
 _MOST_ARROWS = 60

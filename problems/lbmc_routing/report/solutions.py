@@ -15,6 +15,7 @@ import numpy as np
 from lbmc import InputError
 from lbmc_routing.arrays import Route
 from lbmc_routing.instance import Instance
+from lbmc_routing.profile import route_profile
 from lbmc_routing.reading.names import Names, best_naming, namings
 from lbmc_routing.reading.site import Options, listing
 from lbmc_routing.reading.sources import (
@@ -28,7 +29,6 @@ from lbmc_routing.reading.stop_lists import routes_in
 from lbmc_routing.reading.table import Table, tidy
 from lbmc_routing.reading.vocabulary import Terms
 from lbmc_routing.report.details import stop_rows
-from lbmc_routing.report.profile import route_profile
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _ESCAPED = tuple("=+-@'\t\r\uff1d\uff0b\uff0d\uff20")
@@ -70,18 +70,32 @@ def format_stop_list(instance: Instance, route: Route) -> str:
 
 def format_rows(rows: list[dict[str, Any]]) -> str:
     """The CSV text of a stop list. A figure that a row lacks is left blank."""
+    rows = [_flat(row) for row in rows]
     titles = list(dict.fromkeys(title for row in rows for title in row))
     buffer = io.StringIO()
     # Quoted names stay in one cell even where a spreadsheet splits at semicolons too.
     writer = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    buffer.write(",".join(titles) + "\n")
+    quoted = (
+        t if t.isidentifier() else '"{}"'.format(str(_cell(t)).replace('"', '""')) for t in titles
+    )
+    buffer.write(",".join(quoted) + "\n")
     for row in rows:
         writer.writerow([_cell(row.get(title, "")) for title in titles])
     # Excel reads UTF-8 only after a byte-order mark.
     return "\ufeff" * (not buffer.getvalue().isascii()) + buffer.getvalue()
 
 
-def _cell(value: str | float) -> str | float:
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """The customer table's own columns come last, and yield a title that is taken."""
+    own = {title: value for title, value in row.items() if title != "columns"}
+    for title, text in row.get("columns", {}).items():
+        own[f"{title} (table)" if title.casefold() in own else title] = text
+    return own
+
+
+def _cell(value: str | float | None) -> str | float:
+    if value is None:
+        return ""
     if isinstance(value, str):
         return "'" * value.startswith(_ESCAPED) + value
     return value if isinstance(value, int) else round(value, 6) + 0.0
@@ -205,5 +219,9 @@ def require_each_once(instance: Instance, stops: list[int], whole: str) -> None:
     visits = Counter(stops)
     if repeated := [instance.label(node) for node, count in visits.items() if count > 1]:
         raise InputError(f"the {whole} visits customer {listing(repeated)} more than once")
-    if skipped := [instance.label(node) for node in range(1, instance.size) if node not in visits]:
-        raise InputError(f"the {whole} skips customer {listing(skipped)}")
+    if skipped := [instance.label(node) for node in instance.customers if node not in visits]:
+        is_empty = not instance.mean_loads[:, [n not in visits for n in range(instance.size)]].any()
+        hint = "; --skip-empty allows that for those with no order" * bool(
+            is_empty and instance.demands.mean.any()
+        )
+        raise InputError(f"the {whole} skips customer {listing(skipped)}{hint}")

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lbmc import Budget
-from lbmc_routing.arrays import Route
 from lbmc_routing.compiled import random_state
-from lbmc_routing.fleet import Plan
+from lbmc_routing.fleet import Assigned, Plan
 from lbmc_routing.search.model import Model
 from lbmc_routing.search.state import empty_state, in_a_row, routes_in
 from lbmc_routing.search.steps import Memory, empty_memory, take_steps
@@ -43,16 +42,18 @@ class Annealed:
     memory: Memory
     pooled: int
 
-    def pool(self, most: int) -> dict[bytes, tuple[Route, float]]:
+    def pool(self, most: int) -> list[tuple[Assigned, float]]:
         """The routes of the best plans met, with their costs: the cheapest through each set."""
         pooled = self.memory.pool[: self.pooled]
-        cheapest: dict[bytes, tuple[Route, float]] = {}
-        for start, size, cost, _ in pooled[np.argsort(pooled["plan_cost"], kind="stable")].tolist():
+        cheapest: dict[tuple[int, bytes], tuple[Assigned, float]] = {}
+        for start, size, kind, cost, _ in pooled[
+            pooled["plan_cost"].argsort(kind="stable")
+        ].tolist():
             route = self.memory.pool_stops[start : start + size]
-            key = np.sort(route).tobytes()
+            key = kind, np.sort(route).tobytes()
             if cost < cheapest[key][1] if key in cheapest else len(cheapest) < most:
-                cheapest[key] = route, cost
-        return {route.tobytes(): (route, cost) for route, cost in cheapest.values()}
+                cheapest[key] = Assigned(route, kind), cost
+        return list(cheapest.values())
 
 
 def anneal(
@@ -68,7 +69,7 @@ def anneal(
     A run that would not finish within the budget cools faster.
     """
     state, memory = empty_state(len(model.loads.mean), slots), empty_memory(model, slots)
-    row, tally, leg = in_a_row(start), state.tally, float(model.terms["leg"])
+    row, tally, leg = in_a_row(start), state.tally, float(model.terms["leg_cost"])
     memory.best[: len(row)] = row
     random, penalty = random_state(rng), 10.0
     steps, done, seconds = 1, 0.0, budget.remaining()
@@ -79,6 +80,7 @@ def anneal(
         # The first step inserts greedily, and at a mild penalty would never open a far route.
         tally["penalty"] = leg * (penalty if taken else _PENALTIES[1])
         tally["feasible_steps"] = 0
+        tally["stretch"], tally["wary_of"] = _wariness(model, rng)
         take_steps(*model, state, memory, steps, temperature, schedule.pools, random)
         is_lax = tally["feasible_steps"] < _FEASIBLE_SHARE * steps
         penalty = min(max(penalty * (1.2 if is_lax else 0.85), _PENALTIES[0]), _PENALTIES[1])
@@ -92,3 +94,17 @@ def anneal(
             tally["best_cost"] = np.inf
     plan, is_feasible = routes_in(memory.best), bool(tally["best_excess"] == 0)
     return Annealed(plan, is_feasible, memory, int(tally["pooled"]))
+
+
+def _wariness(model: Model, rng: np.random.Generator) -> tuple[float, float]:
+    """The stretch of travel times, and the chance of failure, that insertions allow for.
+
+    They cannot afford a simulation. A late stop needs both slow roads and a long way since the
+    last wait, or a return trip before it; so no one value is right, and each slice draws its own.
+    """
+    if model.rules is None or not model.rules.day["simulates"]:
+        return 1.0, 1.0
+    most_late, (first, second) = float(model.terms["max_late"]), rng.random(2)
+    share = 0.5 + 0.5 * first if most_late < 1 else first
+    stretch = 1 + share * (float(model.rules.day["widest_stretch"]) - 1)
+    return stretch, min(max(most_late, 0.0) / second, 1.0)

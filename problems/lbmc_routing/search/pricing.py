@@ -7,7 +7,8 @@ import numpy as np
 from lbmc_routing.arrays import Floats, Ints
 from lbmc_routing.compiled import Record, subroutine
 from lbmc_routing.demands.base import SLACK
-from lbmc_routing.search.model import (
+from lbmc_routing.search.model import Roads
+from lbmc_routing.search.tables import (
     CORRELATED,
     DAYS,
     GRID,
@@ -16,7 +17,6 @@ from lbmc_routing.search.model import (
     TAIL_REACH,
     TAIL_STEPS,
     Loads,
-    Roads,
 )
 
 _REACH = 4.2
@@ -44,32 +44,32 @@ def normal_trips(mean: float, variance: float, capacity: float) -> tuple[float, 
 def recourse_of(
     terms: Record, loads: Loads, roads: Roads, stops: Ints, count: int, room: Floats
 ) -> tuple[float, float]:
-    """For the first `count` of `stops`. `room` has three rows to work in."""
-    if terms.kind == GRID:
+    """For the first `count` of `stops`. `room` has three rows to work in, then thresholds."""
+    if terms.pricing == GRID:
         return _on_grid(terms, loads, roads, stops, count, room)
     table, trip = loads.table, roads.trip
     cost = before = mean = variance = trips = chance = 0.0
-    if terms.kind == DAYS:
+    if terms.pricing == DAYS:
         for day in range(table.shape[1]):
             room[0, day] = -SLACK
     for place in range(count):
         stop = stops[place]
         mean += loads.mean[stop]
-        if terms.kind == DAYS:
+        if terms.pricing == DAYS:
             trips = chance = 0.0
             for day in range(table.shape[1]):
                 room[0, day] += table[stop, day]
                 trips += max(np.floor(room[0, day]), 0.0)
                 chance += room[0, day] > 1.0
             trips, chance = trips / table.shape[1], chance / table.shape[1]
-        elif terms.kind == POISSON:
+        elif terms.pricing == POISSON:
             below = min(int(mean / terms.step), table.shape[1] - 2)
             part = mean / terms.step - below
             trips = table[0, below] + part * (table[0, below + 1] - table[0, below])
             chance = table[1, below] + part * (table[1, below + 1] - table[1, below])
         else:
             variance += loads.variance[stop]
-            for earlier in range(place if terms.kind == CORRELATED else 0):
+            for earlier in range(place if terms.pricing == CORRELATED else 0):
                 variance += 2 * table[stop, stops[earlier]]
             trips, chance = normal_trips(mean, max(variance, 0.0), terms.capacity)
         cost += trip[stop] * (trips - before)
@@ -124,7 +124,9 @@ def _on_grid(
             before = stops[place - 1]
             by_depot = roads.refill[0, before] + roads.refill[1, stop]
             refilled = room[0, high] + max(by_depot - roads.there[before, stop], 0.0)
+            room[3, place - 1] = 0.0
             for load in range(low, high):
                 if room[0, load] > refilled + 1e-9:
                     room[0, load], room[1, load] = refilled, room[1, high]
+                    room[3, place - 1] = (load + 0.5) * terms.step
     return room[0, high], room[1, high] if rows == 2 else 0.0

@@ -5,9 +5,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from lbmc_routing.arrays import Floats, Ints
-from lbmc_routing.compiled import Record, Records, record_type, subroutine
-from lbmc_routing.fleet import Plan
-from lbmc_routing.search.model import Loads
+from lbmc_routing.compiled import Record, Records, inlined, record_type, subroutine
+from lbmc_routing.fleet import Assigned, Plan
+from lbmc_routing.search.tables import Loads
 
 ABSENT = -1
 """The route of a customer that waits to be inserted."""
@@ -34,6 +34,11 @@ _ROUTE = record_type(
     fading=np.float64,
     fine=np.float64,
     slack=np.float64,
+    kind=np.int64,
+    quoted_kind=np.int64,
+    rate=np.float64,
+    surveyed_at=np.float64,
+    untimely=np.float64,
 )
 _TALLY = record_type(
     used=np.int64,
@@ -45,6 +50,8 @@ _TALLY = record_type(
     excess=np.float64,
     broken=np.int64,
     penalty=np.float64,
+    stretch=np.float64,
+    wary_of=np.float64,
     best_cost=np.float64,
     best_excess=np.float64,
     feasible_steps=np.int64,
@@ -60,6 +67,8 @@ class State(NamedTuple):
     A route's `excess` says how far it breaks its limits, and `broken` counts those that do.
     `trip_cost` and `failure_ratio` fit the normal approximation to the route's last true price.
     The first `tally.touched` of `touched` are the routes that differ from their `kept` copies.
+    Insertions stretch travel times by `tally.stretch`, and avoid chances of failure beyond
+    `tally.wary_of`. A route was `surveyed_at` that stretch, or at 0 if it has changed since.
     """
 
     stops: Records
@@ -74,7 +83,7 @@ class State(NamedTuple):
 def empty_state(size: int, slots: int) -> State:
     stops, routes = np.zeros(size, dtype=_STOP), np.zeros(slots, dtype=_ROUTE)
     stops["route"] = ABSENT
-    routes["failure_ratio"] = 1.0
+    routes["failure_ratio"] = routes["rate"] = 1.0
     tally = np.zeros(1, dtype=_TALLY)[0]
     tally["best_cost"] = tally["best_excess"] = np.inf
     absent = np.zeros(size, dtype=np.int64)
@@ -84,13 +93,14 @@ def empty_state(size: int, slots: int) -> State:
 
 
 def in_a_row(plan: Plan) -> Ints:
-    """The routes one after another, each followed by the depot."""
-    return np.array([stop for route in plan for stop in (*route.tolist(), 0)], dtype=np.int64)
+    """The routes one after another, each followed by its vehicle type, negated."""
+    stops = [stop for route, kind in plan for stop in (*route.tolist(), -kind)]
+    return np.array(stops, dtype=np.int64)
 
 
 def routes_in(row: Ints) -> Plan:
-    pieces = np.split(row, np.flatnonzero(row == 0))
-    return [route for piece in pieces if len(route := piece[piece > 0])]
+    pieces = np.split(row, np.flatnonzero(row <= 0) + 1)
+    return [Assigned(piece[:-1].copy(), -int(piece[-1])) for piece in pieces if len(piece) > 1]
 
 
 @subroutine
@@ -111,6 +121,21 @@ def link(stops: Records, route: Record, before: int, after: int) -> None:
         stops[after].previous = before
     else:
         route.last = before
+
+
+@inlined
+def remove(state: State, route: Record, there: Floats, loads: Loads, stop: int) -> None:
+    stops, tally = state.stops, state.tally
+    before, after = stops[stop].previous, stops[stop].next
+    link(stops, route, before, after)
+    route.size -= 1
+    route.load -= loads.mean[stop]
+    route.variance -= loads.variance[stop]
+    route.travel += there[before, after] - there[before, stop] - there[stop, after]
+    route.surveyed_at = 0.0
+    stops[stop].route = ABSENT
+    state.absent[tally.absent] = stop
+    tally.absent += 1
 
 
 @subroutine
@@ -142,7 +167,7 @@ def lay(
 ) -> None:
     """Make a stretch of `row` the route in this slot."""
     route.size, route.load, route.variance, route.travel = end - start, 0.0, 0.0, 0.0
-    before = ZERO
+    route.surveyed_at, before = 0.0, ZERO
     for place in range(start, end):
         stop = row[place]
         link(stops, route, before, stop)
@@ -167,6 +192,7 @@ def settle(state: State, keep: bool) -> None:
     for index in range(tally.touched):
         slot = touched[index]
         routes[slot].touched = routes[slot].ruined = False
+        routes[slot].surveyed_at = 0.0
         kept_routes[slot] = routes[slot]
         stop = routes[slot].first
         while stop:

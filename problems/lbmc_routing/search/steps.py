@@ -11,20 +11,27 @@ from lbmc_routing.compiled import (
     Record,
     Records,
     below,
+    inlined,
     kernel,
     macro,
     record_type,
     uniform,
 )
-from lbmc_routing.search.model import Loads, Model, Roads
-from lbmc_routing.search.moves import excess_of, reconnect, recreate, ruin
+from lbmc_routing.search.insertion import recreate
+from lbmc_routing.search.limits import excess_by_rules, excess_of
+from lbmc_routing.search.model import Model, Roads
+from lbmc_routing.search.moves import reconnect, ruin
 from lbmc_routing.search.pricing import normal_trips, recourse_of
+from lbmc_routing.search.rules import Rules, loads_of
+from lbmc_routing.search.simulation import simulate
 from lbmc_routing.search.state import FORWARDS, ZERO, State, gather, lay, reverse, settle, touch
+from lbmc_routing.search.tables import Loads
+from lbmc_routing.search.vehicles import refit, retype
 
-_RECONNECTING = 0.3
-_REMEMBERED = 2**14
-_POOLED_ROUTES = 20_000
-_POOLED_STOPS = 400_000
+_RECONNECTING, _RETYPING = 0.3, 0.15
+"""Shares of the steps. Ruin and recreate alone seldom exchanges long tails, or vehicles."""
+
+_POOLED_ROUTES, _POOLED_STOPS = 20_000, 400_000
 
 _PRICE = record_type(
     key=np.uint64,
@@ -35,7 +42,9 @@ _PRICE = record_type(
     is_reversed=np.bool_,
     place=np.int32,
 )
-_POOLED = record_type(start=np.int64, size=np.int64, cost=np.float64, plan_cost=np.float64)
+_POOLED = record_type(
+    start=np.int64, size=np.int64, kind=np.int64, cost=np.float64, plan_cost=np.float64
+)
 
 
 class Memory(NamedTuple):
@@ -52,15 +61,17 @@ class Memory(NamedTuple):
 
 def empty_memory(model: Model, slots: int) -> Memory:
     size = len(model.loads.mean)
-    width = max(model.loads.table.shape[1], 3 * model.terms["cells"] + 3)
+    cells = model.terms["cells"] if model.rules is None else model.rules.types["cells"].max()
+    width = max(model.loads.table.shape[1], 3 * cells + 3, size)
+    is_dear = model.rules is not None and model.rules.day["simulates"]
     return Memory(
-        prices=np.zeros(_REMEMBERED, dtype=_PRICE),
+        prices=np.zeros(2**18 if is_dear else 2**14, dtype=_PRICE),
         best=np.zeros(size + slots, dtype=np.int64),
         pool=np.zeros(_POOLED_ROUTES, dtype=_POOLED),
         pool_stops=np.zeros(_POOLED_STOPS, dtype=np.int64),
         row=np.zeros(size, dtype=np.int64),
         keys=np.zeros(size),
-        room=np.zeros((3, width)),
+        room=np.zeros((4, width)),
     )
 
 
@@ -69,6 +80,7 @@ def take_steps(
     terms: Record,
     roads: Roads,
     loads: Loads,
+    rules: Rules | None,
     state: State,
     memory: Memory,
     steps: int,
@@ -80,30 +92,36 @@ def take_steps(
     routes, kept, tally, row = state.routes, state.kept_routes, state.tally, memory.row
     for _ in range(steps):
         used, allowed = tally.used, -temperature * math.log(uniform(rng))
+        retypes = False
         if used == 0:
             _begin(roads, loads, state, memory)
             allowed = math.inf
         else:
             seed = roads.seeds[below(rng, len(roads.seeds))]
-            reconnects = uniform(rng) < _RECONNECTING
+            if rules is not None:
+                retypes = len(rules.types) > 1 and uniform(rng) < _RETYPING
+                if retypes:
+                    retype(rules, roads, loads, state, seed, rng)
+            reconnects = not retypes and uniform(rng) < _RECONNECTING
             if reconnects:
                 reconnect(terms, roads, loads, state, seed, row, rng)
             if not reconnects or uniform(rng) < 0.5:
                 ruin(roads, loads, state, seed, row, rng)
-        recreate(terms, roads, loads, state, memory.keys, rng)
+        recreate(terms, roads, loads, rules, state, memory.keys, retypes, rng)
+        if rules is not None and len(rules.types) > 1 and uniform(rng) < 0.8:
+            refit(rules, state, row)
 
-        # Travel and loads alone rule most steps out. True prices replace them route by route.
+        # The planned day alone rules most steps out. True prices replace it route by route.
         rise = 0.0
         for index in range(tally.touched):
             route, old = routes[state.touched[index]], kept[state.touched[index]]
-            route.cost = route.travel + terms.vehicle_cost if route.size else 0.0
-            route.excess = excess_of(terms, route.load, route.travel, 0.0)
+            _price_as_planned(terms, roads, rules, state, route, row)
             rise += route.cost - old.cost + tally.penalty * (route.excess - old.excess)
         for index in range(tally.touched):
             slot = state.touched[index]
             if rise <= allowed and routes[slot].size:
                 rise -= routes[slot].cost + tally.penalty * routes[slot].excess
-                _price(terms, roads, loads, state, memory, slot)
+                _price(terms, roads, loads, rules, state, memory, slot)
                 rise += routes[slot].cost + tally.penalty * routes[slot].excess
         if rise <= allowed:
             _accept(state, memory, pools)
@@ -118,47 +136,84 @@ def _begin(roads: Roads, loads: Loads, state: State, memory: Memory) -> None:
     tally, row = state.tally, memory.best
     start = ZERO
     for end in range(len(row)):
-        if row[end] == 0:
+        if row[end] <= 0:
             if end > start:
                 slot = tally.used
                 touch(state.routes, state.touched, tally, slot)
                 lay(state.stops, state.routes[slot], slot, roads.there, loads, row, start, end)
+                state.routes[slot].kind = -row[end]
                 tally.used = tally.slots = slot + 1
             start = end + 1
-    for stop in range(1, len(state.stops)):
+    for stop in roads.customers:
         if state.stops[stop].route < 0:
             state.absent[tally.absent] = stop
             tally.absent += 1
 
 
-@macro
+@inlined
+def _price_as_planned(
+    terms: Record, roads: Roads, rules: Rules | None, state: State, route: Record, row: Ints
+) -> None:
+    """Set a cost that the route's true one is not below, and its excess on the planned day."""
+    own, travel, excess = terms, route.travel, 0.0
+    if rules is not None and route.size:
+        own, count = rules.types[route.kind], gather(state.stops, route.first, FORWARDS, row, ZERO)
+        excess = excess_by_rules(rules, route.kind, row, count)
+        for place in range(count if rules.day.skips else 0):
+            stop = state.stops[row[place]]
+            legs = roads.there[stop.previous, row[place]] + roads.there[row[place], stop.next]
+            travel -= rules.days.empty[row[place]] * legs
+    route.cost = own.rate * travel + own.vehicle_cost if route.size else 0.0
+    route.excess = excess + excess_of(own, route.load, travel, 0.0)
+
+
+@inlined
 def _price(
-    terms: Record, roads: Roads, loads: Loads, state: State, memory: Memory, slot: int
+    terms: Record,
+    roads: Roads,
+    loads: Loads,
+    rules: Rules | None,
+    state: State,
+    memory: Memory,
+    slot: int,
 ) -> None:
     """Set a route's true cost and excess, and turn it round if that is cheaper."""
-    route, row = state.routes[slot], memory.row
+    route, row, own, tables, may_save = state.routes[slot], memory.row, terms, loads, False
+    if rules is not None:
+        own, tables = rules.types[route.kind], loads_of(rules, loads, route.kind)
+        may_save = rules.day.skips
     count = gather(state.stops, route.first, FORWARDS, row, ZERO)
-    key = _key(row, count)
-    price = memory.prices[key >> np.uint64(50)]
+    key = _key(row, count, route.kind)
+    price = memory.prices[_place_of(key, memory)]
     if price.key != key:
         price.key, price.cost, price.excess, price.place = key, math.inf, math.inf, -1
+        has_limits = min(own.max_failure, own.max_late) < 1 or own.max_length < math.inf
         for way in range(2):
-            travel, mean, cost = roads.there[row[count - 1], 0], 0.0, terms.vehicle_cost
+            travel, mean, certain = roads.there[row[count - 1], 0], 0.0, 0.0
             for place in range(count):
                 travel += roads.there[row[place - 1] if place else 0, row[place]]
                 before, mean = mean, mean + loads.mean[row[place]]
-                if terms.on_means and mean > terms.capacity:
-                    trips = normal_trips(mean, 0.0, terms.capacity)[0]
-                    cost += roads.trip[row[place]] * (
-                        trips - normal_trips(before, 0.0, terms.capacity)[0]
-                    )
-            recourse = failure = 0.0
-            is_priced = not terms.on_means or terms.max_failure < 1 or terms.max_length < math.inf
-            if is_priced and (price.excess > 0.0 or cost + travel < price.cost):
-                recourse, failure = recourse_of(terms, loads, roads, row, count, memory.room)
-            cost += travel + (0.0 if terms.on_means else terms.recourse_weight * recourse)
-            excess = excess_of(terms, mean, travel + recourse, failure) + (travel >= terms.no_road)
-            if excess < price.excess or (excess == price.excess and cost < price.cost - 1e-9):
+                if own.on_means and mean > own.capacity:
+                    trips = normal_trips(mean, 0.0, own.capacity)[0]
+                    trips -= normal_trips(before, 0.0, own.capacity)[0]
+                    certain += roads.trip[row[place]] * trips
+            cost = own.vehicle_cost + own.rate * (travel + certain)
+            excess, recourse, failure, delays = 1.0 * (travel >= own.no_road), 0.0, 0.0, 0.0
+            if rules is not None:
+                excess += excess_by_rules(rules, route.kind, row, count)
+            may_win = excess < price.excess or (
+                excess == price.excess and (cost < price.cost or may_save)
+            )
+            if may_win and (has_limits or not own.on_means):
+                recourse, failure = recourse_of(own, tables, roads, row, count, memory.room)
+                if rules is not None and rules.day.simulates:
+                    found = simulate(rules, roads, route.kind, row, count, memory.room[3])
+                    delays, excess = found[2], excess + found[3]
+                    if rules.day.simulates_trips:
+                        recourse, failure = found[0] - travel, found[1]
+            cost += 0.0 if own.on_means else own.recourse_weight * (own.rate * recourse + delays)
+            excess += excess_of(own, mean, travel + recourse, failure)
+            if may_win and (excess, cost + 1e-9) < (price.excess, price.cost):
                 price.cost, price.excess, price.is_reversed = cost, excess, way == 1
                 price.recourse, price.failure = recourse, failure
             reverse(row, ZERO, count)
@@ -166,18 +221,25 @@ def _price(
         reverse(row, ZERO, count)
     lay(state.stops, route, slot, roads.there, loads, row, ZERO, count)
     route.cost, route.excess = price.cost, price.excess
-    trips, failure = normal_trips(route.load, route.variance, terms.capacity)
+    trips, failure = normal_trips(route.load, route.variance, own.capacity)
     route.trip_cost = (price.recourse + 1e-3 * roads.trip[route.last]) / (trips + 1e-3)
+    if rules is not None and rules.day.simulates_trips:  # the recourse is not all for these trips
+        route.trip_cost = roads.trip[route.last]
     route.failure_ratio = (price.failure + 1e-4) / (failure + 1e-4)
 
 
 @macro
-def _key(row: Ints, count: int) -> np.uint64:
-    key = np.uint64(count)
+def _key(row: Ints, count: int, kind: int) -> np.uint64:
+    key = np.uint64(count + (kind << 32))
     for place in range(count):
         key = (key + np.uint64(row[place])) * np.uint64(0x9E3779B97F4A7C15)
         key ^= key >> np.uint64(29)
     return key
+
+
+@macro
+def _place_of(key: np.uint64, memory: Memory) -> np.uint64:
+    return (key >> np.uint64(40)) & np.uint64(len(memory.prices) - 1)
 
 
 @macro
@@ -198,7 +260,7 @@ def _accept(state: State, memory: Memory, pools: bool) -> None:
         end = ZERO
         for slot in range(tally.slots):
             end = gather(state.stops, routes[slot].first, FORWARDS, memory.best, end) + 1
-            memory.best[end - 1] = 0
+            memory.best[end - 1] = -routes[slot].kind
     if change == 0.0 or not pools:
         return
     for index in range(tally.touched):
@@ -207,8 +269,8 @@ def _accept(state: State, memory: Memory, pools: bool) -> None:
         if is_full or route.excess > 0.0 or not route.size:
             continue
         stops = memory.pool_stops[tally.pool_end :]
-        key = _key(stops, gather(state.stops, route.first, FORWARDS, stops, ZERO))
-        price = memory.prices[key >> np.uint64(50)]
+        key = _key(stops, gather(state.stops, route.first, FORWARDS, stops, ZERO), route.kind)
+        price = memory.prices[_place_of(key, memory)]
         if price.key == key and price.place >= 0:
             pooled = memory.pool[price.place]
             pooled.plan_cost = min(pooled.plan_cost, tally.cost)
@@ -216,7 +278,7 @@ def _accept(state: State, memory: Memory, pools: bool) -> None:
         if price.key == key:
             price.place = tally.pooled
         pooled = memory.pool[tally.pooled]
-        pooled.start, pooled.size = tally.pool_end, route.size
+        pooled.start, pooled.size, pooled.kind = tally.pool_end, route.size, route.kind
         pooled.cost, pooled.plan_cost = route.cost, tally.cost
         tally.pooled += 1
         tally.pool_end += route.size

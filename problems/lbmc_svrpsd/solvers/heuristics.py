@@ -10,8 +10,9 @@ import numpy as np
 from lbmc import Budget
 from lbmc_routing.arrays import Floats, Ints, Route
 from lbmc_routing.demands import NormalDemands
-from lbmc_routing.fleet import ONE_VEHICLE
+from lbmc_routing.fleet import ONE_VEHICLE, Assigned
 from lbmc_routing.instance import Instance
+from lbmc_routing.judge import Judge
 from lbmc_routing.search.annealing import Schedule, anneal
 from lbmc_routing.search.model import Model, Network, make_model, make_network
 from lbmc_svrpsd.solvers.chained_lin_kernighan import chained_lin_kernighan
@@ -58,7 +59,9 @@ class Heuristics:
                 # Means of both directions hide one-way roads. Annealing would undo the noise.
                 if roads.directed and (not attempt or instance.travel(route) == math.inf):
                     schedule = Schedule(10 * kicks * size, 0.6, 0.05)
-                    route = anneal(self._travel, 1, [route], schedule, rng, budget).plan[0]
+                    route = anneal(self._travel, 1, [Assigned(route)], schedule, rng, budget).plan[
+                        0
+                    ][0]
             if (route_distance(route, beside) > radii).all() and instance.travel(route) < math.inf:
                 return route
             if budget.expired():
@@ -83,7 +86,7 @@ class Heuristics:
         def annealed(route: Route, hot: float, seeds: Ints) -> Route:
             schedule = Schedule(int(effort * _STEPS_PER_NODE * len(seeds)), hot, hot / 8)
             focused = model._replace(roads=model.roads._replace(seeds=seeds[seeds > 0]))
-            return anneal(focused, 1, [route], schedule, rng, budget).plan[0]
+            return anneal(focused, 1, [Assigned(route)], schedule, rng, budget).plan[0][0]
 
         if rng.random() < 0.75 or loads is None:
             found.append(route := annealed(route, math.exp(rng.uniform(-1, 1)), self._near_depot))
@@ -124,7 +127,7 @@ class Heuristics:
         return np.array(ways[distances[ways[:, :-1], ways[:, 1:]].sum(axis=1).argmin(), 1:-1])
 
     def _model(self, scenarios: Floats | None) -> Model:
-        return make_model(self._instance, ONE_VEHICLE, self._network, scenarios)
+        return make_model(Judge(self._instance, ONE_VEHICLE), self._network, scenarios)
 
     @cached_property
     def _true(self) -> Model:
@@ -134,7 +137,7 @@ class Heuristics:
     def _travel(self) -> Model:
         nothing = NormalDemands(*np.zeros((2, self._instance.size)))
         plain = replace(self._instance, demands=nothing, capacity=math.inf, policy="detour")
-        return make_model(plain, ONE_VEHICLE, self._network, None)
+        return make_model(Judge(plain, ONE_VEHICLE), self._network, None)
 
     @cached_property
     def _network(self) -> Network:

@@ -12,9 +12,8 @@ import numpy as np
 from lbmc import Budget, Constraint, Cut, Decision, Neighbourhood, Outcome, Subproblem, capabilities
 from lbmc_routing import recourse
 from lbmc_routing.arrays import Floats, Route
-from lbmc_routing.frozen import Forgetful
-from lbmc_routing.instance import Instance
 from lbmc_svrpsd.encoding import decision_of, route_of
+from lbmc_svrpsd.fleet_of_one import MayBeFleet, or_the_fleets
 from lbmc_svrpsd.solvers.subtours import subtour_constraints
 
 if TYPE_CHECKING:
@@ -25,11 +24,10 @@ _MOST_QUICK_TERMS = 60_000_000_000
 """Multiplications in the table of all sets that take no more than a few seconds."""
 
 
-class RouteSolvers(Forgetful):
+class RouteSolvers(MayBeFleet):
     """Cuts, bounds, heuristics and solvers for routes."""
 
-    instance: Instance
-
+    @or_the_fleets
     def prepare(self) -> None:
         """Compile the search's kernels, or load them from their cache."""
         self._compile()
@@ -37,6 +35,7 @@ class RouteSolvers(Forgetful):
         if not self.instance.has_all_roads:
             _ = self._router.any_route  # raises if there is none
 
+    @or_the_fleets
     def prepare_exact_solver(self) -> None:
         """Compile the exact solver too."""
         from lbmc_svrpsd.solvers.methods import BY_BRANCH_AND_BOUND, BY_CUTS
@@ -52,11 +51,12 @@ class RouteSolvers(Forgetful):
         """Up to 18 customers under detours, by dynamic programming over sets."""
         from lbmc_svrpsd.solvers.methods import BY_SETS
 
-        if BY_SETS.declines(self._router, False):
+        if not self.instance.is_basic or BY_SETS.declines(self._router, False):
             return False
         sets = 1 << (self.instance.size - 1)
         return sets * self.instance.demands.terms_per_set() <= _MOST_QUICK_TERMS
 
+    @or_the_fleets
     def solver_methods(self, capability: type, *, sampled: bool) -> list[tuple[str, str | None]]:
         """The methods behind a capability, strongest first, each with why it declines or None."""
         from lbmc_svrpsd.solvers.methods import TABLES
@@ -66,6 +66,7 @@ class RouteSolvers(Forgetful):
         rows = TABLES.get(capability, ())
         return [(row.name, row.declines(self._router, sampled)) for row in rows]
 
+    @or_the_fleets
     def search_defaults(self) -> Mapping[str, Any]:
         """A smaller κ, and smaller rounds, for more customers."""
         # An exchange of k edges has about size**k forms, and heavy loads leave fewer ruled out.
@@ -75,18 +76,21 @@ class RouteSolvers(Forgetful):
         kappa = 8 if size <= most_for_eight else 6 if size <= most_for_six or self._directed else 4
         return {"kappa": kappa, "round_size": 8 if size <= 250 else 2, "patience": 24}
 
+    @or_the_fleets
     def recourse_bound(self, scenarios: Floats | None) -> float:
         """Every return trip at the cost of the shortest."""
         return self._router.floor(scenarios)
 
+    @or_the_fleets
     def lazy_constraints(self, point: Floats) -> list[Constraint]:
         """The subtour constraints that a point violates."""
         return subtour_constraints(self.instance.size, point, self._directed)
 
     def optimality_cuts(self, point: Floats, scenarios: Floats | None) -> list[Cut]:
         """Partial-route cuts; none under restocking, for which they do not hold."""
-        return self._router.cuts(point, scenarios)
+        return self._router.cuts(point, scenarios) if self.instance.is_basic else []
 
+    @or_the_fleets
     def find_start(
         self, outside: Sequence[Neighbourhood], rng: np.random.Generator, budget: Budget
     ) -> Decision | None:
@@ -94,16 +98,19 @@ class RouteSolvers(Forgetful):
         route = self._router.start(outside, rng, budget)
         return None if route is None else self._decision(route)
 
+    @or_the_fleets
     def improve(
         self, x: Decision, scenarios: Floats | None, rng: np.random.Generator, budget: Budget
     ) -> Decision:
         """Annealing and chained Lin–Kernighan, on travel plus recourse."""
         return self._decision(self._router.improve(self._route(x), scenarios, rng, budget))
 
+    @or_the_fleets
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome | None:
         """Enumerate a neighbourhood of radius up to 9; leave a larger one to branch and cut."""
         return self._solve(capabilities.NeighbourhoodSolver, subproblem)
 
+    @or_the_fleets
     def solve_exactly(self, subproblem: Subproblem) -> Outcome | None:
         """Dynamic programming, branch and bound, or the L-shaped method, as the recourse allows."""
         return self._solve(capabilities.ExactSolver, subproblem)
@@ -134,9 +141,12 @@ class RouteSolvers(Forgetful):
 
     @property
     def _directed(self) -> bool:
-        return not self.instance.is_symmetric
+        return not (self.instance.is_symmetric and self.instance.is_basic)
 
     def _route(self, x: Decision) -> Route:
+        if not self.instance.is_basic:
+            (only,) = self._fleet.to_solution(x)["routes"]
+            return np.array(only, dtype=np.int64)
         return route_of(x, self.instance.size, self._directed)
 
     def _decision(self, route: Route) -> Decision:

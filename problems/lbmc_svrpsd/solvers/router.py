@@ -8,7 +8,7 @@ import numpy as np
 
 from lbmc import Budget, Cut, Neighbourhood, Outcome, Subproblem
 from lbmc_routing.arrays import Floats, Route
-from lbmc_routing.fleet import ONE_VEHICLE
+from lbmc_routing.fleet import ONE_VEHICLE, Assigned
 from lbmc_routing.instance import Instance
 from lbmc_routing.judge import Judge
 from lbmc_routing.recourse import expected_recourse, sampled_recourse
@@ -174,13 +174,13 @@ class Router:
         proof = prove(
             Judge(self.instance, ONE_VEHICLE),
             subproblem.scenarios,
-            [self.any_route if route is None else route],
+            [Assigned(self.any_route if route is None else route)],
             gap=subproblem.gap,
             node_limit=subproblem.node_limit,
             budget=subproblem.budget,
         )
         assert proof.plan is not None
-        return self._outcome(subproblem.scenarios, proof.plan[0], proof.bound, proof.complete)
+        return self._outcome(subproblem.scenarios, proof.plan[0].route, proof.bound, proof.complete)
 
     def _start_of(self, subproblem: Subproblem) -> Route | None:
         x = subproblem.start

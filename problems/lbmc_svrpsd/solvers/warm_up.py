@@ -20,6 +20,7 @@ from lbmc import Budget
 from lbmc_routing.demands import NormalDemands
 from lbmc_routing.fleet import ONE_VEHICLE
 from lbmc_routing.instance import Instance
+from lbmc_routing.judge import Judge
 from lbmc_routing.search.annealing import Schedule, anneal
 from lbmc_routing.search.model import make_model, make_network
 from lbmc_svrpsd.solvers import held_karp
@@ -66,7 +67,7 @@ def compile_group(group: str, directed: bool) -> None:
                 *search, focus=_ROUTE, temperature=0.0, kicks=0, rng=rng, budget=Budget()
             )
         if "annealing" in parts:
-            fleet = make_model(instance, ONE_VEHICLE, make_network(instance), None)
+            fleet = make_model(Judge(instance, ONE_VEHICLE), make_network(instance), None)
             anneal(fleet, 1, [], Schedule(1, 1, 1), rng, Budget())
         if "neighbourhood" in parts:
             best_neighbours(

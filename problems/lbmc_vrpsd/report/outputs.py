@@ -10,56 +10,59 @@ from typing import Any, Self
 import numpy as np
 
 from lbmc import Decision, Detail
-from lbmc_routing.fleet import Fleet, Plan
-from lbmc_routing.instance import Instance
-from lbmc_routing.judge import Judge
-from lbmc_vrpsd import encoding
+from lbmc_routing.fleet import Plan, Vehicle
 from lbmc_vrpsd.report import solutions
 from lbmc_vrpsd.report.details import breaches_of, plan_details
 from lbmc_vrpsd.report.picture import draw_plan
-from lbmc_vrpsd.report.roster import Roster
+from lbmc_vrpsd.report.roster import Roster, with_types
+from lbmc_vrpsd.solvers import FleetSolvers
 
 
-class FleetOutputs:
+class FleetOutputs(FleetSolvers):
     """The report on a plan, and its files."""
 
-    instance: Instance
-    fleet: Fleet
-    _roster = Roster()
-    _limits: Fleet | None = None
-    """In the copy that `admitting` makes, the limits that the user set."""
+    _names: Mapping[int, Vehicle] = {}
+    """In the copy that `admitting` makes, each route's vehicle by its first customer."""
     _defaults: Mapping[str, Any] = {}
     """For each limit that the user did not set, the value that lifts it."""
-    _judge: Any
-    _planner: Any
 
     def admitting(self, solution: Mapping[str, Any]) -> tuple[Self, list[str]]:
         """A copy that allows this plan and knows its vehicles, and the limits that it breaks."""
-        plan, vehicles = solutions.named_plan_in(self.instance, solution)
+        plan, vehicles = self._given(solution)
         twin = copy.copy(self)
-        twin._limits = self._limits or replace(self.fleet, **self._defaults)
-        twin._roster = Roster.of(plan, vehicles)
-        customers = self.instance.size - 1
-        twin.fleet = Fleet(fewest=1, most=customers, vehicle_cost=self.fleet.vehicle_cost)
-        return twin, breaches_of(twin._reporter(), plan, twin._roster)
+        twin._is_lenient = True
+        twin._names = {int(route[0]): name for (route, _), name in zip(plan, vehicles, strict=True)}
+        # A load above the capacity is a return trip, unless a file says what each vehicle holds.
+        lifted = {
+            k: v for k, v in self._defaults.items() if k != "max_load" or not self.fleet.types
+        }
+        twin.fleet = replace(self.fleet, **lifted)
+        return twin, breaches_of(twin._judge, twin._roster.lineup(plan))
 
     def to_solution(self, x: Decision) -> dict[str, Any]:
-        """Each route's customers, in driving order."""
-        return solutions.solution_of(self.instance, self._routes(x), self._roster)
+        """`routes`, with `names` and `vehicles` where there are any."""
+        return solutions.solution_of(self.instance, self._plan(x), self._roster)
 
     def to_decision(self, solution: Mapping[str, Any]) -> Decision:
-        """The arcs that the routes drive."""
-        plan, _ = solutions.named_plan_in(self.instance, solution)
-        return encoding.decision_of(plan, self.instance.size)
+        """From `routes` or `names`, and from `vehicles` if there are types."""
+        return self._encoding.decision(self._given(solution)[0])
 
     def details(
         self, x: Decision, *, start: Decision | None, rng: np.random.Generator
     ) -> list[Detail]:
-        """Each route's figures, and the saving over a plan for mean demands."""
-        plan, for_means = self._routes(x), None
-        if start is not None and math.isfinite(self.instance.capacity):
-            for_means = self._planner.rival(self._routes(start), plan, rng)
-        return plan_details(self._reporter(), plan, self._roster, for_means, rng)
+        """The routes' figures, and after a search its saving and how its promises hold."""
+        plan, for_means, checks = self._plan(x), None, []
+        if start is not None:
+            from lbmc_vrpsd.search.held_out import held_out
+
+            is_certain = not (
+                self.instance.demands.variance.any() or self.instance.has_random_travel
+            )
+            is_plain = self.instance.is_basic and not self.fleet.types
+            if math.isfinite(self.instance.capacity) if is_plain else not is_certain:
+                for_means = self._planner.rival(self._plan(start), plan, rng)
+            checks = held_out(self._judge, rng)
+        return plan_details(self._judge, plan, self._roster, for_means, checks, rng)
 
     def solution_suffixes(self) -> tuple[str, ...]:
         """A CVRPLIB solution, and a stop list."""
@@ -67,20 +70,24 @@ class FleetOutputs:
 
     def format_solution(self, x: Decision, objective: float, suffix: str) -> str:
         """The text of a `.sol` file or a `.csv` stop list."""
+        duties = self._roster.lineup(self._plan(x))
         if suffix == ".csv":
-            return solutions.format_stop_list(self._judge, self._routes(x), self._roster)
-        return solutions.format_sol(self.instance, self._routes(x), self._roster, objective)
+            return solutions.format_stop_list(self._judge, duties)
+        return solutions.format_sol(self.instance, duties, objective)
 
     def read_solution(self, path: str | Path) -> dict[str, Any]:
         """The solution in a `.sol` file or a `.csv` stop list."""
         return solutions.read_solution(self.instance, Path(path))
 
     def draw(self, x: Decision, axes: Any) -> None:
-        """Draw the routes on Matplotlib axes."""
-        draw_plan(self.instance, self._roster.lineup(self._routes(x)), axes)
+        """Draw the routes on Matplotlib axes, with their timeline if there is a clock."""
+        draw_plan(self._judge, self._roster.lineup(self._plan(x)), axes)
 
-    def _routes(self, x: Decision) -> Plan:
-        return encoding.plan_of(x, self.instance.size)
+    @property
+    def _roster(self) -> Roster:
+        return Roster(self.fleet.types, self._names)
 
-    def _reporter(self) -> Judge:
-        return self._judge if self._limits is None else Judge(self.instance, self._limits)
+    def _given(self, solution: Mapping[str, Any]) -> tuple[Plan, list[Vehicle]]:
+        routes, vehicles = solutions.named_routes_in(self.instance, solution)
+        plan, keeps_names = with_types(self._judge, routes, vehicles)
+        return plan, vehicles if keeps_names else Roster(self.fleet.types).vehicles(plan)

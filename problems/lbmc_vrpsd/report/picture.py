@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lbmc_routing.arrays import Route
-from lbmc_routing.instance import Instance
+from lbmc_routing.judge import Judge
 from lbmc_routing.report.picture import draw_arrows, draw_labels, positions
-from lbmc_vrpsd.report.roster import Vehicle
+from lbmc_vrpsd.report.roster import Duty
+from lbmc_vrpsd.report.timeline import draw_timeline
+from lbmc_vrpsd.report.timing import NewDays
 
 _MOST_LABELS = 40
 _MOST_IN_LEGEND = 12
@@ -17,11 +18,11 @@ _MOST_ARROWS = 150
 _GOLDEN_TURN = 0.381966
 
 
-def draw_plan(instance: Instance, plan: list[tuple[Vehicle, Route]], axes: Any) -> None:
+def draw_plan(judge: Judge, plan: list[Duty], axes: Any) -> None:
     """Each route in a colour of its own, with arrows."""
-    points = positions(instance, axes)
+    instance, points = judge.instance, positions(judge.instance, axes)
     crowding = min(1.0, math.sqrt(60 / instance.size))
-    for number, (vehicle, route) in enumerate(plan):
+    for number, (vehicle, route, _) in enumerate(plan):
         colour, path = _colour(number), points[np.r_[0, route, 0]]
         style = {"color": colour, "linewidth": 0.5 + 0.9 * crowding}
         # Many routes' legs from and to the depot would hide all else.
@@ -43,6 +44,9 @@ def draw_plan(instance: Instance, plan: list[tuple[Vehicle, Route]], axes: Any) 
     customers = f"{instance.size - 1} customer{'s' * (instance.size != 2)}"
     title = f"{instance.name[:60]}: {customers} on {len(plan)} route{'s' * (len(plan) != 1)}"
     axes.set_title(title, parse_math=False)
+    if instance.clock is not None:
+        colours = [*map(_colour, range(len(plan)))]
+        draw_timeline(instance.clock, NewDays(judge), plan, colours, axes)
 
 
 def _colour(number: int) -> tuple[float, float, float]:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from lbmc import InputError
-from lbmc_routing.fleet import Plan
+from lbmc_routing.arrays import Route
+from lbmc_routing.fleet import Assigned, Plan, Vehicle
 from lbmc_routing.instance import Instance
 from lbmc_routing.judge import Judge
 from lbmc_routing.report.solutions import (
@@ -24,21 +25,24 @@ from lbmc_routing.report.solutions import (
     stops_of,
 )
 from lbmc_vrpsd.report.details import plan_stop_rows
-from lbmc_vrpsd.report.roster import Roster, Vehicle, vehicle_called
+from lbmc_vrpsd.report.roster import Duty, Roster, vehicle_called
+from lbmc_vrpsd.report.timing import TIME_COLUMNS, NewDays
 
 _VEHICLE_TITLES = ("vehicle", "vehicleid", "route", "routeid", "truck", "van", "driver", "tour")
 
 
 def solution_of(instance: Instance, plan: Plan, roster: Roster) -> dict[str, Any]:
-    solution: dict[str, Any] = {"routes": [route.tolist() for route in plan]}
+    solution: dict[str, Any] = {"routes": [route.tolist() for route, _ in plan]}
     if instance.names is not None:
-        solution["names"] = [[instance.names[customer] for customer in route] for route in plan]
-    if (vehicles := roster.vehicles(plan)) != Roster().vehicles(plan):
+        solution["names"] = [[instance.names[customer] for customer in route] for route, _ in plan]
+    if (vehicles := roster.vehicles(plan)) != Roster().vehicles(plan) or roster.types:
         solution["vehicles"] = vehicles
     return solution
 
 
-def named_plan_in(instance: Instance, solution: Mapping[str, Any]) -> tuple[Plan, list[Vehicle]]:
+def named_routes_in(
+    instance: Instance, solution: Mapping[str, Any]
+) -> tuple[list[Route], list[Vehicle]]:
     """The plan in `routes` (numbers or names) or `names`, and each route's vehicle.
 
     One vehicle's `route` is a plan too. Vehicles that stay at home are left out.
@@ -74,21 +78,24 @@ def _told_apart(driven: list[tuple[str, list[int]]]) -> list[Vehicle]:
     return [*map(vehicle_called, names)]
 
 
-def format_sol(instance: Instance, plan: Plan, roster: Roster, cost: float) -> str:
-    vehicles, routes = zip(*roster.lineup(plan), strict=True)
+def format_sol(instance: Instance, duties: list[Duty], cost: float) -> str:
+    vehicles, routes, _ = zip(*duties, strict=True)
     are_numbers = all(isinstance(name, int) for name in vehicles)
-    numbers = vehicles if are_numbers else range(1, len(plan) + 1)
+    numbers = vehicles if are_numbers else range(1, len(duties) + 1)
     lines = [f"Route #{k}: {' '.join(map(str, r))}" for k, r in zip(numbers, routes, strict=True)]
     lines.append(f"Cost {cost:.10g}")
-    if names := solution_of(instance, list(routes), roster).get("names"):
+    if names := solution_of(instance, [*map(Assigned, routes)], Roster()).get("names"):
         lines.append(f"Names: {json.dumps(names, ensure_ascii=False)}")
     if not are_numbers:
         lines.append(f"Vehicles: {json.dumps(vehicles, ensure_ascii=False)}")
     return "\n".join(lines) + "\n"
 
 
-def format_stop_list(judge: Judge, plan: Plan, roster: Roster) -> str:
-    return format_rows(plan_stop_rows(judge, plan, roster))
+def format_stop_list(judge: Judge, duties: list[Duty]) -> str:
+    rows, clock = plan_stop_rows(judge, duties, NewDays(judge)), judge.instance.clock
+    for row in rows if clock is not None and clock.is_time_of_day else ():
+        row |= {key: clock.text(row[key]) for key in TIME_COLUMNS if clock and row[key] is not None}
+    return format_rows(rows)
 
 
 def read_solution(instance: Instance, path: Path) -> dict[str, Any]:
@@ -125,4 +132,5 @@ def _routes(instance: Instance, given: Any, key: str) -> list[list[int]]:
         raise InputError(f'"{key}" must be a list of lists of customers, not {given!r:.60}')
     routes = [np.trim_zeros(route) for route in customers_in(instance, list(given), key)]
     require_each_once(instance, [stop for route in routes for stop in route], "plan")
-    return routes
+    idle = set(instance.idle)
+    return [[stop for stop in route if stop not in idle] for route in routes]

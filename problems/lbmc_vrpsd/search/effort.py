@@ -9,8 +9,10 @@ _STEPS_A_NODE = 200
 _MOST_GROWTH = 5
 
 
-def search_defaults(size: int) -> dict[str, Any]:
+def search_defaults(size: int, *, is_sampled: bool) -> dict[str, Any]:
     common = {"kappa": int(max(1.3 * size, 6)), "levels": 1}
+    if is_sampled:  # a late day is rare, and a smaller sample is soon overfitted
+        common["scenarios"] = 1000
     if size > LARGE:
         return {**common, "descents": 4, "round_size": 2, "patience": 2}
     return {**common, "descents": 2, "round_size": 4, "patience": 12}
@@ -25,3 +27,8 @@ def annealing_steps(size: int) -> int:
 def steps_for_means(size: int) -> int:
     """For the plan on mean demands, which is only a start and a comparison."""
     return min(annealing_steps(size) // 2, _STEPS_A_NODE * size)
+
+
+def brief_steps(size: int) -> int:
+    """For a plan that only serves a report, which is made after the time limit."""
+    return min(100 * size, 20_000)

@@ -14,15 +14,15 @@ from numba.core import event
 from lbmc import Budget, Distance, Neighbourhood, Subproblem
 from lbmc_routing.arrays import Floats
 from lbmc_routing.demands import return_trips
-from lbmc_routing.fleet import Plan
+from lbmc_routing.fleet import Assigned, Plan
 from lbmc_routing.judge import Judge
 from lbmc_routing.load_limit import tightened
 from lbmc_routing.reading.site import warn
 from lbmc_routing.recourse import has_exact_recourse
 from lbmc_routing.search.annealing import Annealed, Schedule, anneal
 from lbmc_routing.search.model import Model, Network, make_model, make_network, with_terms
-from lbmc_vrpsd.encoding import arcs_of, plan_of_ones
-from lbmc_vrpsd.search.effort import LARGE, annealing_steps, steps_for_means
+from lbmc_vrpsd.encoding import Encoding
+from lbmc_vrpsd.search.effort import LARGE, annealing_steps, brief_steps, steps_for_means
 from lbmc_vrpsd.search.recombination import recombine
 from lbmc_vrpsd.search.spare import early_load
 
@@ -33,7 +33,6 @@ _KICKS = 24
 _FEW_ROUTES = 10
 _MOST_POOLED = 4000
 _MOST_CENTRES = 50
-_MOST_RIVAL_STEPS = 20_000
 _LEAST_UNTIMED_GAIN = 5e-4
 """On a large instance some tiny gain can always be found, and a search with no limit must end."""
 
@@ -58,7 +57,7 @@ class Planner:
     def __init__(self, judge: Judge) -> None:
         self._judge, self._instance, self._fleet = judge, judge.instance, judge.fleet
         self._size, self._steps = judge.instance.size, annealing_steps(judge.instance.size)
-        self._has_warned = False
+        self._encoding, self._has_warned = Encoding.of(judge.instance, judge.fleet), False
 
     def warm_up(self) -> None:
         with event.install_listener("numba:compile", _Announcer()):
@@ -99,36 +98,34 @@ class Planner:
         return self._better([probed, found.plan], cost, scenarios, budget) or plan
 
     def recombine(self, subproblem: Subproblem) -> Plan | None:
-        """A plan in the region that beats its centre, from the routes of known plans and a walk."""
+        """A plan in the region that beats its centre, from known and annealed routes."""
         within, outside = subproblem.within, subproblem.outside
         scenarios, budget = subproblem.scenarios, subproblem.budget
         assert within is not None
         # lbmc passes no generator, so the region itself decides the random numbers.
         digest = hashlib.sha256(repr((within, len(outside))).encode()).digest()
         rng = np.random.default_rng(list(digest))
-        centre, model = plan_of_ones(within.centre, self._size), self._model(scenarios)
+        centre, model = self._encoding.plan_of_ones(within.centre), self._model(scenarios)
         cost = self._judge.cost(centre, scenarios)
         probed, is_rough = self._probe(model, centre, scenarios, rng, budget)
         if is_rough:  # its routes are not worth keeping
             return self._better(self._admitted([probed], subproblem), cost, scenarios, budget)
         heat = self._warmth(rng, 0.6, 2)
         schedule = Schedule(self._steps // 3, heat, heat / 4, pools=True)
-        walked = anneal(model, self._fleet.most, centre, schedule, rng, _part(budget, 0.25))
-        pool = walked.pool(_MOST_POOLED)
-        earlier = [plan_of_ones(region.centre, self._size) for region in outside[-_MOST_CENTRES:]]
-        for route in (route for plan in (centre, *earlier) for route in plan):
-            pool[route.tobytes()] = (route, self._judge.route_cost(route, scenarios))
+        annealed = anneal(model, self._fleet.most, centre, schedule, rng, _part(budget, 0.25))
+        pool = {(a.kind, a.route.tobytes()): (a, price) for a, price in annealed.pool(_MOST_POOLED)}
+        earlier = [self._encoding.plan_of_ones(ball.centre) for ball in outside[-_MOST_CENTRES:]]
+        for known in chain(centre, *earlier):
+            pool[known.kind, known.route.tobytes()] = (
+                known,
+                self._judge.route_cost(*known, scenarios),
+            )
         routes, costs = zip(*pool.values(), strict=True)
         found = recombine(
-            list(routes),
-            np.array(costs),
-            self._size,
-            self._fleet,
-            subproblem,
-            cost,
-            _part(budget, 0.25),
+            list(routes), np.array(costs), self._judge, subproblem, cost, _part(budget, 0.25)
         )
-        admitted = self._admitted([found or centre, walked.plan], subproblem)
+        found = None if found and self._judge.violation(found) else found
+        admitted = self._admitted([found or centre, annealed.plan], subproblem)
         return self._better(admitted, cost, scenarios, budget)
 
     def rival(self, start: Plan, best: Plan, rng: np.random.Generator) -> Plan:
@@ -137,7 +134,7 @@ class Planner:
         The `best` plan has had far more search than the `start`, which is no part of its saving.
         """
         model, plans = with_terms(self._true_model, on_means=True), [start]
-        runs = [(best, Schedule(min(30 * self._size, _MOST_RIVAL_STEPS), 0.1, _COLD))]
+        runs = [(best, Schedule(min(30 * self._size, brief_steps(self._size)), 0.1, _COLD))]
         if self._size <= LARGE:
             schedule = Schedule(steps_for_means(self._size), _HOT, _COLD)
             runs += [(best, schedule), ([], schedule)]
@@ -149,25 +146,29 @@ class Planner:
 
     def _cost_on_means(self, plan: Plan) -> float:
         """A vehicle that knows its demands never refills to be safe."""
-        instance, cost = self._instance, len(plan) * self._fleet.vehicle_cost
-        for route in plan:
+        cost = 0.0
+        for route, kind in plan:
+            instance, rate = self._judge.instances[kind], self._judge.types[kind].distance_cost
             trips = return_trips(np.cumsum(instance.demands.mean[route]), instance.capacity)
             extra = float(instance.trip_costs[route] @ np.diff(trips, prepend=0))
-            cost += instance.travel(route) + extra
+            cost += self._judge.planned_cost(route, kind) + rate * extra
         return cost
 
     def _variations(self, plan: Plan, rng: np.random.Generator) -> Iterator[Plan]:
         """Ever further from it. All greedy plans soon lie within κ of an explored one."""
         yield plan
-        yield (shuffled := [rng.permutation(route) for route in plan])
-        if self._fleet.has_limits:  # a shuffled route is long
+        yield (shuffled := [Assigned(rng.permutation(route), kind) for route, kind in plan])
+        if self._judge.has_limits or self._instance.clock is not None:  # a shuffled route is long
             while len(shuffled) <= self._fleet.most:
-                is_kept = [len(r) == 1 or self._judge.breach(r) is None for r in shuffled]
+                is_kept = [len(r) == 1 or self._judge.breach(r, k) is None for r, k in shuffled]
                 if all(is_kept):
                     yield shuffled
                     return
-                halves = (np.array_split(r, 2 - k) for r, k in zip(shuffled, is_kept, strict=True))
-                shuffled = list(chain.from_iterable(halves))
+                shuffled = [
+                    Assigned(part, kind)
+                    for (route, kind), whole in zip(shuffled, is_kept, strict=True)
+                    for part in np.array_split(route, 2 - whole)
+                ]
 
     def _biased(self, model: Model, is_new: bool, rng: np.random.Generator) -> Model | None:
         """Now and then another model for the hot part of a run, which settles a plan's shape.
@@ -175,7 +176,12 @@ class Planner:
         Spare capacity gives a free fleet more routes. Less recourse_weight lets a route fill up.
         """
         fleet, is_large = self._fleet, self._size > LARGE
-        if is_new and fleet.fewest < fleet.most and (is_large or rng.random() < 0.7):
+        if (
+            is_new
+            and fleet.fewest < fleet.most
+            and not fleet.types
+            and (is_large or rng.random() < 0.7)
+        ):
             load = early_load(self._instance, fleet, rng)
             if load < fleet.max_load:
                 return with_terms(model, max_load=load)
@@ -191,10 +197,11 @@ class Planner:
         rng: np.random.Generator,
         budget: Budget,
     ) -> tuple[Plan, bool]:
-        """The plan after a brief cold walk, and whether that gained so much that it was rough."""
+        """The plan after a brief cold run, and whether that gained so much that it was rough."""
         found = self._anneal(model, plan, Schedule(10 * self._size, 0.05, _COLD), rng, budget).plan
         gain = self._judge.cost(plan, scenarios) - self._judge.cost(found, scenarios)
-        return found, gain > _ROUGH * sum(map(self._instance.travel, found))
+        rate = model.terms["leg_cost"] / model.terms["leg"]
+        return found, gain > _ROUGH * rate * sum(self._instance.travel(r) for r, _ in found)
 
     def _warmth(self, rng: np.random.Generator, most: float, span: float) -> float:
         """A random temperature. A larger instance has fewer steps a customer to recover in."""
@@ -233,15 +240,17 @@ class Planner:
         """Where the model is a little too kind to a route, it tries again with tighter limits."""
         slots = most or self._fleet.most
         found = anneal(model, slots, start, schedule, rng, budget)
-        for repair in range(_REPAIRS if self._fleet.has_limits else 0):
+        for repair in range(_REPAIRS if self._judge.has_limits else 0):
             if not found.is_feasible or self._judge.violation(found.plan) is None:
                 break
-            length, failure = model.terms["max_length"], model.terms["max_failure"]
-            if (over := max(map(self._judge.overlength, found.plan))) > 0:
-                length -= 2**repair * (over + 1e-4 * length)
-            if (short := max(map(self._judge.shortfall, found.plan))) > 0:
-                failure = max(failure - 2**repair * (short + 0.01 * failure), failure / 4)
-            model = with_terms(model, max_length=length, max_failure=failure)
+            judge, length = self._judge, model.terms["max_length"]
+            if (over := max(judge.overlength(*assigned) for assigned in found.plan)) > 0:
+                model = with_terms(model, max_length=length - 2**repair * (over + 1e-4 * length))
+            for limit, miss in (("max_failure", judge.shortfall), ("max_late", judge.lateness)):
+                if (over := max(miss(*assigned) for assigned in found.plan)) > 0:
+                    most = model.terms[limit]
+                    less = max(most - 2**repair * (over + 0.01 * most), most / 4)
+                    model = with_terms(model, **{limit: less})
             brief = replace(schedule, steps=schedule.steps // 5, hot=max(0.2, schedule.cold))
             found = anneal(model, slots, found.plan, brief, rng, budget)
         return found
@@ -252,9 +261,10 @@ class Planner:
         """Now and then with a route fewer or more, which small steps seldom reach."""
         fleet, mean, draw = self._fleet, self._instance.demands.mean, rng.random()
         fewest = max(fleet.fewest, tightened(self._instance, fleet).routes_for(mean.sum()))
-        if fleet.vehicle_cost and len(plan) > fewest and draw < 0.4:
-            return model, sorted(plan, key=lambda route: mean[route].sum())[1:], len(plan) - 1
-        if len(plan) < min(fleet.most, _FEW_ROUTES) and draw > 0.9:
+        is_paid = any(each.fixed_cost for each in self._judge.types)
+        if is_paid and len(plan) > fewest and draw < 0.4:
+            return model, sorted(plan, key=lambda a: mean[a.route].sum())[1:], len(plan) - 1
+        if len(plan) < min(fleet.most, _FEW_ROUTES, len(self._instance.customers)) and draw > 0.9:
             return with_terms(model, fewest=len(plan) + 1), [], fleet.most
         return model, plan, fleet.most
 
@@ -270,22 +280,20 @@ class Planner:
         return best
 
     def _is_outside(self, plan: Plan, regions: Sequence[Neighbourhood]) -> bool:
-        ones = tuple(arcs_of(plan, self._size).tolist())
+        ones = tuple(self._encoding.arcs(plan).tolist())
         return all(Distance().between(ones, region.centre) > region.radius for region in regions)
 
     def _model(self, scenarios: Floats | None) -> Model:
         """Limits hold for the true distribution, so with them a sample cannot be the guide."""
-        if scenarios is None or self._fleet.has_limits:
+        if scenarios is None or self._judge.has_limits:
             return self._true_model
-        return make_model(self._instance, self._fleet, self._network, scenarios)
+        return make_model(self._judge, self._network, scenarios)
 
     @cached_property
     def _true_model(self) -> Model:
         instance = self._instance
         is_known = instance.demands.independent or has_exact_recourse(instance)
-        return make_model(
-            instance, self._fleet, self._network, None if is_known else self._judge.days
-        )
+        return make_model(self._judge, self._network, None if is_known else self._judge.days)
 
     @cached_property
     def _network(self) -> Network:

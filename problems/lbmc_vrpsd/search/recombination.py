@@ -13,8 +13,9 @@ from scipy import sparse
 
 from lbmc import Budget, Subproblem
 from lbmc_routing.arrays import Floats
-from lbmc_routing.fleet import Fleet, Plan
-from lbmc_vrpsd.encoding import arcs_of, variable_count
+from lbmc_routing.fleet import Plan
+from lbmc_routing.judge import Judge
+from lbmc_vrpsd.encoding import Encoding
 
 _MOST_COLUMNS = 1000
 _MOST_NODES = 50
@@ -25,31 +26,35 @@ _MOST_EXCLUSIONS = 8
 def recombine(
     routes: Plan,
     costs: Floats,
-    size: int,
-    fleet: Fleet,
+    judge: Judge,
     region: Subproblem,
     cutoff: float,
     budget: Budget,
 ) -> Plan | None:
     """The cheapest plan found that costs less than `cutoff`, or None."""
-    lengths = np.array([len(route) for route in routes])
+    fleet, encoding = judge.fleet, Encoding.of(judge.instance, judge.fleet)
+    lengths = np.array([len(route) for route, _ in routes])
     ends = np.r_[0, np.cumsum(lengths)]
-    visits = (np.ones(ends[-1]), np.concatenate(routes) - 1, ends)
-    arcs = arcs_of(routes, size)
+    visits = (np.ones(ends[-1]), np.concatenate([route for route, _ in routes]), ends)
+    arcs = encoding.arcs(routes)
     assert region.within is not None
     outside = region.outside[-_MOST_EXCLUSIONS:]
     regions = [region.within, *outside]
-    driven = np.zeros(variable_count(size), dtype=bool)
+    driven = np.zeros(encoding.variable_count, dtype=bool)
     distances = np.empty((len(regions), len(routes)))
     for row, ball in zip(distances, regions, strict=True):
         driven[list(ball.centre)] = True
         row[:] = lengths + 1 - 2 * np.add.reduceat(driven[arcs], ends[:-1] + np.arange(len(routes)))
         driven[list(ball.centre)] = False
     reach = np.array([ball.radius - len(ball.centre) for ball in regions], dtype=float)
-    covering = sparse.csc_array(visits, shape=(size - 1, len(routes)))
-    matrix = sparse.vstack([covering, np.ones((1, len(routes))), distances], format="csc")
-    lower = np.r_[np.ones(size - 1), fleet.fewest, -math.inf, reach[1:] + 1]
-    upper = np.r_[np.ones(size - 1), fleet.most, reach[0], np.full(len(outside), math.inf)]
+    covering = sparse.csc_array(visits, shape=(encoding.size, len(routes)))[
+        judge.instance.customers
+    ]
+    typed = np.arange(len(fleet.types))[:, np.newaxis] == [kind for _, kind in routes]
+    matrix = sparse.vstack([covering, np.ones((1, len(routes))), distances, typed], format="csc")
+    once, counts = np.ones(covering.shape[0]), [each.count for each in fleet.types]
+    lower = np.r_[once, fleet.fewest, -math.inf, reach[1:] + 1, np.zeros(len(counts))]
+    upper = np.r_[once, fleet.most, reach[0], np.full(len(outside), math.inf), counts]
 
     scale = 1000 / max(cutoff, 1e-9)
     relaxed = _solved(scale * costs, matrix, lower, upper, None, budget)

@@ -1,6 +1,6 @@
 """A load limit below the real one, for the hot part of a run.
 
-To open or close a route far from the depot takes many steps that each cost more, so a walk keeps
+To open or close a route far from the depot takes many steps that each cost more, so a run keeps
 the number of routes that it has. Holding capacity back at first gives it a good number.
 """
 

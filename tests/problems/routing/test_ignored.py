@@ -29,8 +29,8 @@ TSP = "DIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: FULL_MATRIX
         ({"matrix": ROADS}, "'Pub'"),
         ({"customers": PLACES.replace("mean", "mean,a,b,c,d,e,f,g,h")}, "'g', 'h'"),
         (
-            {"customers": f"{TSP}DISTANCE: 9\nEDGE_WEIGHT_SECTION\n-1 1 1 1 -1 1 1 1 -1\n"},
-            "DISTANCE",
+            {"customers": f"{TSP}COLOUR: 9\nEDGE_WEIGHT_SECTION\n-1 1 1 1 -1 1 1 1 -1\n"},
+            "COLOUR",
         ),
     ],
     ids=lambda _: "",

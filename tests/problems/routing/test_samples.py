@@ -79,7 +79,6 @@ def test_an_acvrp_file(read):
         ("unit_square.vrp", "rounding to whole numbers has erased the distances"),
         ("degrees_as_xy.csv", "look like degrees"),
         ("failed_geocode.csv", "0, 0, where a failed geocoding puts a place: Mill"),
-        ("solomon.txt", "time windows"),
     ],
 )
 def test_instances_that_need_a_warning(read, name, warning):
@@ -94,6 +93,8 @@ def test_unrounded_and_solomon_distances(read):
     solomon = read("solomon.txt", capacity=None).instance
     assert (solomon.capacity, solomon.demands.mean.tolist()) == (20, [0, 5, 7])
     assert solomon.distances[0, 1] == pytest.approx(116**0.5)
+    assert solomon.clock is not None
+    assert "time windows" in read("solomon.txt", ignore_times=True).warned
 
 
 def test_ids_tell_namesakes_apart(read):

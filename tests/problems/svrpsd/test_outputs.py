@@ -38,7 +38,7 @@ def test_a_stop_list_keeps_formulas_as_text_and_survives_sorting(tmp_path):
     problem, path = named(distribution="poisson", policy="restocking"), tmp_path / "stops.csv"
     lbmc.evaluate(problem, ROUTE, scenarios=2).save(path)
     header, *lines = path.read_text(encoding="utf-8-sig").splitlines()
-    assert header == "order,name,expected_load,failure_chance,refill_below"
+    assert header == "order,name,expected_load,failure_chance,refill_below,distance"
     rows = list(csv.reader(lines))
     assert [row[1] for row in rows[:2]] == ["''quoted", "'=1+1"] and float(rows[0][2]) == 19
     path.write_text("\n".join([header, *lines[::-1]]), encoding="utf-8")

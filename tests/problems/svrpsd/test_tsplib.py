@@ -100,7 +100,7 @@ def test_options_make_a_file_stochastic_and_are_stated(read):
 
 def test_fields_that_have_no_effect_draw_a_warning(read):
     with pytest.warns(InputWarning, match="line 14: TIME_WINDOW_SECTION is ignored"):
-        read(HEAD + POINTS + DEMANDS + "TIME_WINDOW_SECTION\n1 0 9\n")
+        read(HEAD + POINTS + DEMANDS + "TIME_WINDOW_SECTION\n1 0 9\n", ignore_times=True)
 
 
 @pytest.mark.parametrize(

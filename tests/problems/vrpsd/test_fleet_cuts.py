@@ -9,17 +9,17 @@ from scipy.optimize import linprog
 
 from fleet_oracles import KINDS, ROADS, all_plans, all_routes, random_fleet, route_costs
 from lbmc_routing.judge import Judge
-from lbmc_routing.l_shaped.bounds import Bounds, Stretch
+from lbmc_routing.l_shaped.bounds import Stretch
 from lbmc_routing.l_shaped.conditions import is_supermodular
 from lbmc_routing.l_shaped.cuts import Cuts
 from lbmc_routing.l_shaped.plain_bound import plain_bound
+from lbmc_routing.l_shaped.relaxation import Relaxation
 from lbmc_routing.l_shaped.splitting import SplitTrips
 from lbmc_vrpsd import VRPSD
 
 
 def cuts_of(problem, scenarios=None):
-    bounds = Bounds(problem.instance, problem.fleet, scenarios)
-    return Cuts(Judge(problem.instance, problem.fleet), bounds)
+    return Cuts(Relaxation(Judge(problem.instance, problem.fleet), scenarios))
 
 
 def every_cut(cuts, customers):
@@ -74,7 +74,7 @@ def assert_cuts_price_every_plan(problem, scenarios):
     paid = points @ (lengths + fleet.vehicle_cost / 2 * links.at_depot) + shares
     true = np.array([sum(map(costs.get, plan)) for plan in plans])
     assert paid - cuts.bounds.floor.sum() == pytest.approx(true, abs=1e-5)
-    assert plain_bound(cuts.bounds) <= true.min() + 1e-9
+    assert plain_bound(cuts.relaxation) <= true.min() + 1e-9
     return families
 
 

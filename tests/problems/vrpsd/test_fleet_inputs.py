@@ -17,7 +17,7 @@ JABALI = "3\n2\n0.8\n9\n\n0 0\n6 2\n3 1\n\n0 4 5\n4 0 2\n5 2 0\n"
 def test_it_takes_every_option_of_one_vehicle():
     ours, theirs = ({o.flag for o in options_of(cls.from_file)} for cls in (VRPSD, SVRPSD))
     added = ("vehicles", "max-vehicles", "vehicle-cost", "max-fill", "max-length", "service-level")
-    assert ours == theirs | {f"--{name}" for name in added}
+    assert ours == theirs | {f"--{name}" for name in (*added, "fleet")}
 
 
 @pytest.mark.parametrize("policy", ["detour", "restocking"])

@@ -8,11 +8,12 @@ import pytest
 import lbmc
 from commands import untimed
 from fleet_oracles import KINDS, ROADS, all_plans, limited_fleet, optimum, random_fleet, route_costs
+from lbmc_routing.fleet import Assigned
 from lbmc_routing.judge import Judge
 from lbmc_routing.search.annealing import Schedule, anneal
 from lbmc_routing.search.model import make_model, make_network
 from lbmc_vrpsd import VRPSD
-from lbmc_vrpsd.encoding import decision_of
+from lbmc_vrpsd.encoding import Encoding
 from lbmc_vrpsd.search.recombination import recombine
 
 
@@ -37,16 +38,16 @@ def test_the_compiled_prices_follow_the_true_ones(seed, kind):
     roads = "plane" if "restocking" in kind else ROADS[seed % 4]
     problem, scenarios = random_fleet(seed, 16, kind, roads, capacity=40, max_fill=1.5)
     instance, fleet = problem.instance, problem.fleet
-    model = make_model(instance, fleet, make_network(instance), scenarios)
+    model = make_model(Judge(instance, fleet), make_network(instance), scenarios)
     schedule, rng = Schedule(300, 2.0, 0.5, pools=True), np.random.default_rng(0)
     found, judge = anneal(model, 16, [], schedule, rng, lbmc.Budget()), Judge(instance, fleet)
-    assert sorted(np.concatenate(found.plan)) == list(range(1, 17))
+    assert sorted(np.concatenate([route for route, _ in found.plan])) == list(range(1, 17))
     pool = found.pool(20)
     assert len(pool) > 3
     is_coarse = kind in ("wide", "restocking normal")
-    for route, cost in pool.values():
+    for (route, _), cost in pool:
         assert judge.breach(route) is None
-        true = judge.route_cost(route, scenarios)
+        true = judge.route_cost(route, 0, scenarios)
         assert cost == pytest.approx(true, rel=0.01 if is_coarse else 1e-4)
 
 
@@ -54,10 +55,10 @@ def test_recombining_all_routes_gives_the_best_plan_of_a_region():
     problem, _ = random_fleet(1, 5, "poisson", "one-way", capacity=20, max_vehicles=3)
     costs = route_costs(problem.instance, problem.fleet, None)
     plans = sorted(all_plans(list(costs), problem.fleet, 5), key=lambda p: sum(map(costs.get, p)))
-    routes, prices = list(map(np.array, costs)), np.array(list(costs.values()))
+    routes, prices = [Assigned(np.array(route)) for route in costs], np.array(list(costs.values()))
 
     def ones(plan):
-        return tuple(np.flatnonzero(decision_of(list(map(np.array, plan)), 6)).tolist())
+        return tuple(sorted(Encoding(6).arcs([Assigned(np.array(route)) for route in plan])))
 
     left = lbmc.Neighbourhood(ones(plans[0]), 4)
     for centre, radius in ((plans[-1], 4), (plans[40], 7), (plans[20], 16)):
@@ -70,8 +71,9 @@ def test_recombining_all_routes_gives_the_best_plan_of_a_region():
         )
         region = lbmc.Subproblem(scenarios=None, within=within, outside=(left,))
         cutoff = sum(map(costs.get, centre))
-        found = recombine(routes, prices, 6, problem.fleet, region, cutoff, lbmc.Budget())
-        assert ones(found) == ones(best)
+        judge = Judge(problem.instance, problem.fleet)
+        found = recombine(routes, prices, judge, region, cutoff, lbmc.Budget())
+        assert ones(route for route, _ in found) == ones(best)
 
 
 @pytest.mark.parametrize(

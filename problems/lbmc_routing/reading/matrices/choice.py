@@ -80,7 +80,7 @@ def _from_tables(tables: list[Table], site: Site, options: Options) -> Floats:
     def fits(table: Table) -> bool:
         return is_labelled_grid(table, site) or find_pairs(table, site) is not None
 
-    table = choose_sheet(tables, fits, "distances")
+    table = choose_sheet(tables, fits, "durations" if site.wants_durations else "distances")
     if (pairs := find_pairs(table, site)) is not None:
         return read_pairs(table, pairs, site, options)
     return read_grid(table, site, options)

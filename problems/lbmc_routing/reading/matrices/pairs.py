@@ -14,6 +14,7 @@ from lbmc_routing.reading.numbers import readings
 from lbmc_routing.reading.roads import complete
 from lbmc_routing.reading.site import Options, Site, listing
 from lbmc_routing.reading.table import Row, Table
+from lbmc_routing.reading.times import unit_in
 
 _TITLE_ROWS = 20
 _MOST_COLUMNS = 30
@@ -153,7 +154,7 @@ def _value_column(table: Table, pairs: Pairs, site: Site) -> int:
         }
         return min(found, key=lambda kind: (kind == "costs", found[kind]), default=None)
 
-    for kind in _MEASURES:
+    for kind in reversed(_MEASURES) if site.wants_durations else _MEASURES:
         titled = [at for at in filled if measure(at) == kind]
         # "5 km" is refused further on, and not passed over for a duration.
         if found := [at for at in titled if at in numeric] or titled:
@@ -163,6 +164,7 @@ def _value_column(table: Table, pairs: Pairs, site: Site) -> int:
             if kind != "costs":
                 note = f"{kind}, from the column {title!r}"
             site.assumptions.append(f"costs are {note}")
+            site.duration_unit = unit_in(title) or 1.0 if kind == "durations" else None
             if rivals := [repr(header.text(at)) for at in found[1:]]:
                 ignore(f"{table.where(header)}: {title!r} is taken, and not {listing(rivals)}")
             return found[0]

@@ -61,8 +61,8 @@ def is_reply(given: Any) -> bool:
     return has_table or any(marks) or "error" in given
 
 
-def reply_of(given: Any, source: str) -> Reply:
-    """Distances come before durations."""
+def reply_of(given: Any, source: str, *, wants_durations: bool = False) -> Reply:
+    """Distances come before durations, unless those are wanted."""
     if isinstance(given, list):
         # Google streams its records, so an error may follow some of them.
         given = next(filter(_is_google_error, given), None) or {"records": given}
@@ -74,6 +74,7 @@ def reply_of(given: Any, source: str) -> Reply:
             f'{source}: there is no table of "distances" or "durations", only {listing(given)}'
         )
     measure = max(tables, key=lambda measure: bool((tables[measure] > 0).any()))
+    measure = "durations" if wants_durations and "durations" in tables else measure
     other = ", and not its durations" * (len(tables) > 1 and measure == "distances")
     rows, columns = tables[measure].shape
     return Reply(

@@ -20,7 +20,11 @@ _UNPLACED_KM = 2 * _SNAP_KM  # a waypoint with no location goes to a place that 
 
 def read_reply(given: Any, site: Site, source: str) -> Floats:
     """The matrix, in which null is no road, even if it fills a triangle."""
-    reply = reply_of(given, source)
+    reply = reply_of(given, source, wants_durations=site.wants_durations)
+    if "table's durations" in reply.remark:
+        site.duration_unit = 1 / 60 if "seconds" in reply.remark else 1.0
+    elif site.wants_durations:
+        raise InputError(f"{source}: the table has distances, and no durations")
     site.assumptions.append(reply.remark)
     if reply.estimated_pairs:
         warn(

@@ -9,9 +9,10 @@ from lbmc_routing import restocking
 from lbmc_routing.arrays import Floats, Route
 from lbmc_routing.demands import HistoryDemands, return_trips
 from lbmc_routing.demands.marginals import Atoms
+from lbmc_routing.figures import Figure, simulated_days
 from lbmc_routing.instance import Instance
 from lbmc_routing.recourse import expected_trips, has_exact_trips
-from lbmc_routing.report.figures import Figure, simulated_days
+from lbmc_routing.workday import deliveries
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +49,12 @@ def route_profile(instance: Instance, route: Route, days: Floats | None = None) 
             failure=Figure(failed.mean(axis=0)),
             any_failure=Figure(failed.any(axis=1).mean()),
         )
-    if has_exact_trips(instance):
+    if instance.measures and not instance.demands.variance.any():
+        failed, loads = _driven(instance, route, instance.demands.mean[np.newaxis], nothing)
+        return Profile(
+            load=Figure(loads[0]), failure=Figure(failed[0]), any_failure=Figure(failed.max())
+        )
+    if has_exact_trips(instance) and not instance.measures:
         return _from_trips(instance, route, days)
     return _simulated(instance, route, nothing, days)
 
@@ -81,6 +87,9 @@ def _driven(
     if instance.policy == "restocking":
         trips, loads, _ = restocking.drive(instance, route, days, thresholds)
         return np.sign(trips), loads
+    if instance.measures:
+        delivered = deliveries(instance, route, days)
+        return np.sign(delivered.trips.T), delivered.loads.T
     totals = np.cumsum(days[:, route], axis=1)
     trips = return_trips(totals, instance.capacity)
     failed = np.clip(np.diff(trips, axis=1, prepend=0.0), 0.0, 1.0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lbmc_routing.arrays import Floats
 from lbmc_routing.instance import Instance
+from lbmc_routing.workday import sample_days
 
 _Z = 1.96  # for 95%; every sample here has hundreds of days
 _DAYS = (400, 20_000)  # the least and the most
@@ -48,4 +49,4 @@ class Figure:
 
 def simulated_days(instance: Instance, rng: np.random.Generator) -> Floats:
     """As many days as can be driven in a moment."""
-    return instance.demands.sample(rng, int(np.clip(_MOST_DEMANDS // instance.size, *_DAYS)))
+    return sample_days(instance, rng, int(np.clip(_MOST_DEMANDS // instance.size, *_DAYS)))
