@@ -33,6 +33,7 @@ JOBS = (
     "local_branching_cuts.py --slice :2 --pace 0.2",
     "paper_experiments.py --slice :2 --seeds 1 --pace 0.1",
     "differential.py --cases 50",
+    "crossing.py --cases 30",
 )
 """DATA stands for a folder of generated instances."""
 

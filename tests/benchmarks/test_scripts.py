@@ -14,6 +14,7 @@ from commands import EXAMPLES
 
 BENCHMARKS = EXAMPLES / "benchmarks"
 COMMANDS = {
+    "crossing.py": ("--cases 3", 1),
     "differential.py": ("--cases 4", 2),
     "fleets.py": ("DATA --slice :1 --pace 0.01 --customers 8", 8),
     "working_day.py": ("DATA --pace 0.005 --customers 8 --alone", 4),
