@@ -51,6 +51,7 @@ _ESTIMATES: list[Options] = [
     {"sampling": "antithetic"},
 ]
 _RUNS = ("plain", "plain", "threads", "resumed", "timed")
+_QUESTIONS = ("", "", "start", "max_changes", "fix", "alternatives")
 _TOLERANCE = 1e-5
 
 
@@ -61,6 +62,7 @@ class Case:
         self.risk, self.run = dict(self._any(_RISKS)), self._any(_RUNS)
         if "recourse_limit" in self.risk:
             self.risk["recourse_limit"] *= self.problem.sign
+        self.decisions = list(self.problem.decisions())
         if self._rng.random() < 0.6:
             method = self._any(("search", "exact", "exact", "local-branching"))
             self.call: Any = lbmc.solve
@@ -68,11 +70,12 @@ class Case:
                 "method": method,
                 "settings": lbmc.SearchSettings(**self._any(_SETTINGS)),
             }
+            self._ask(self._any(_QUESTIONS))
         else:
             self.call, self.options = lbmc.estimate_gap, dict(self._any(_ESTIMATES))
             if "resamples" not in self.options:
                 self.options |= {"batches": 3, "scenarios": 6}
-        self.optimum = min(map(self.cost, self.problem.decisions()), default=math.inf)
+        self.optimum = min(map(self.cost, self.decisions), default=math.inf)
 
     def cost(self, x: Any, *, if_reliable: bool = True) -> float:
         risk = self.risk if if_reliable else {**self.risk, "reliability": 0.0}
@@ -102,6 +105,19 @@ class Case:
                 self.call(self.problem, **options | {"progress": interrupt})
             return self.call(self.problem, **options)
 
+    def _ask(self, question: str) -> None:
+        start = self._any(self.decisions)
+        if question in ("start", "max_changes"):
+            self.options["start"] = start
+        if question == "max_changes":
+            self.options["max_changes"] = 2
+            self.decisions = [x for x in self.decisions if np.abs(x - start).sum() <= 2]
+        elif question == "fix":
+            self.options["fix"] = {"buy[3]": int(start[3])}
+            self.decisions = [x for x in self.decisions if x[3] == start[3]]
+        elif question == "alternatives":
+            self.options["alternatives"] = 2
+
     def _any(self, values: Any) -> Any:
         return values[self._rng.integers(len(values))]
 
@@ -117,7 +133,9 @@ def verdict(case: Case) -> str:
         return "REFUSED LATE" if reports else "refused"
     json.dumps(result.to_dict(), allow_nan=False)
     result.summary()
-    if result.decision is not None and not case.problem.allows(result.decision):
+    if result.decision is not None and not any(
+        np.array_equal(x, result.decision) for x in case.decisions
+    ):
         return "INFEASIBLE DECISION"
     return _of_a_result(case, result) if case.call is lbmc.solve else _of_an_estimate(case, result)
 
@@ -136,6 +154,13 @@ def _of_a_result(case: Case, result: Any) -> str:
         return "FALSE VALUE"
     if cost > case.optimum + _TOLERANCE:
         return "FALSELY OPTIMAL" if result.status == "optimal" else "not the best"
+    if result.status == "optimal" and "alternatives" in case.options:
+        following = [
+            value for value in sorted(map(case.cost, case.decisions))[1:3] if value < math.inf
+        ]
+        found = [sign * other.objective for other in result.alternatives]
+        is_next = len(found) == len(following) and np.allclose(found, following)
+        return "right" if is_next else "not the next best"
     return "right"
 
 
