@@ -62,7 +62,6 @@ nav:
       - routing-method.md
       - fleet-method.md
       - interval-method.md
-      - risk-method.md
   - Reference:
       - Commands: commands.md
       - api.md

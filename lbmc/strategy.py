@@ -46,6 +46,7 @@ IMPROVERS: tuple[type[Improver], ...] = (OwnImprover, TailImprover, PenaltyImpro
 """Here every row that accepts gets a turn."""
 
 _WORK_A_VARIABLE, _LEAST_WORK = 10, 2000
+"""Of an annealing run, which should try each variable several times."""
 
 
 def plan_search(

@@ -17,6 +17,8 @@ FEWEST_OBSERVATIONS = 10
 
 
 _DRAWS_AN_OBSERVATION, _MOST_DRAWS, _DRAWS_A_CALL = 40, 20_000, 1000
+"""Enough for a chi-squared test, and little beside a search."""
+
 _FALSE_ALARM = 1e-9
 """The chance that a faithful sampler is taken for one that disagrees with its observations."""
 

@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,19 +26,24 @@ class Valuation:
     scenarios: int | None = None
 
 
+def fresh_batches(costs: Costs, rng: np.random.Generator, count: int) -> Iterator[Scenarios]:
+    """`count` scenarios in growing batches, until the caller's work on one more would overrun."""
+    done, size = 0, _FIRST_BATCH
+    while done < count:
+        began = time.monotonic()
+        yield costs.sample(rng, min(size, count - done))
+        if 2 * (time.monotonic() - began) > active_budget().remaining():
+            return
+        done, size = done + size, min(2 * size, _LARGEST_BATCH)
+
+
 def simulate_recourse(costs: Costs, x: Decision, rng: np.random.Generator, count: int) -> Floats:
     """The recourse cost of `x` in `count` fresh scenarios, or in as many as there is time for."""
-    batches = [np.empty(0)]
-    done, size = 0, _FIRST_BATCH
+    outcomes = [np.empty(0)]
     with while_time_lasts():
-        while done < count:
-            began = time.monotonic()
-            batches.append(costs.recourse(x, costs.sample(rng, min(size, count - done))))
-            done += len(batches[-1])
-            if 2 * (time.monotonic() - began) > active_budget().remaining():
-                break
-            size = min(2 * size, _LARGEST_BATCH)
-    return np.concatenate(batches)
+        for batch in fresh_batches(costs, rng, count):
+            outcomes += [costs.recourse(x, batch)]
+    return np.concatenate(outcomes)
 
 
 def count_that_fits(sample: Scenarios, wanted: int) -> int:

@@ -22,8 +22,12 @@ from lbmc.solvers.methods import Job, SubproblemSolver
 _RADIUS = 8
 _MOST_RUNS = 8
 _DEARER = 4.0
+"""While an annealing run ends unreliable, the next one pays so many times the penalty."""
+
 _LEAST_WORK, _WORK_A_SCENARIO = 1000, 0.2
 _CONCESSIONS = 4
+"""Where no aim can be met, so many halvings seek the most reliable decision."""
+
 _BISECTIONS = 6
 _MOST_ANNEALED_VARIABLES = 20_000
 """The annealer builds the first-stage model, which a plug-in with its own solver may never do."""

@@ -1,16 +1,16 @@
 """Shows on fresh scenarios that a decision is reliable, at 95% however many are tried."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lbmc.base.arrays import Decision
-from lbmc.base.budget import active_budget, while_time_lasts
+from lbmc.base.budget import while_time_lasts
 from lbmc.base.statistics import CONFIDENCE
 from lbmc.model.costs import Costs
+from lbmc.model.valuation import fresh_batches
 
 MOST_GROWTH = 10
 """A certificate takes up to so many times the scenarios of an estimate."""
@@ -19,7 +19,7 @@ _ERRORS_TO_PASS = 5.0
 """About 2.2 for the limit, and the rest so that a sound candidate hardly ever misses it."""
 
 _ERRORS_OF_DOUBT = 2.5
-_FIRST_BATCH, _LARGEST_BATCH = 8, 1024
+"""Of the sample at hand, which may have flattered the candidate."""
 
 
 @dataclass(frozen=True)
@@ -67,17 +67,12 @@ def run_tests(
 ) -> list[Test]:
     """On `count` common scenarios, or as many as there is time for. Empty if that is none."""
     failures, infeasible = np.zeros((2, len(decisions)), dtype=np.int64)
-    done, size = 0, _FIRST_BATCH
+    done = 0
     with while_time_lasts():
-        while done < count:
-            began = time.monotonic()
-            sample = costs.sample(rng, min(size, count - done))
+        for sample in fresh_batches(costs, rng, count):
             outcomes = np.array([costs.outcomes(x, sample) for x in decisions])
             failures += costs.objective.fails(outcomes).sum(axis=1)
             infeasible += np.isinf(outcomes).sum(axis=1)
             done += len(sample)
-            if 2 * (time.monotonic() - began) > active_budget().remaining():
-                break
-            size = min(2 * size, _LARGEST_BATCH)
     pairs = zip(failures.tolist(), infeasible.tolist(), strict=True)
     return [Test(failed, done, len(decisions), not out) for failed, out in pairs if done]

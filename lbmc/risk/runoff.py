@@ -10,6 +10,8 @@ from lbmc.model.costs import Costs
 
 _BATCH = 1024
 _ERRORS_TO_DROP = 3.0
+"""Standard errors behind the leader. It is tested at every doubling, so two would be too few."""
+
 _MOST_DOUBLINGS = 4
 
 

@@ -21,6 +21,8 @@ from lbmc.solvers.methods import Solver, SubproblemSolver, Verdict
 from lbmc.solvers.own import OwnSolver
 
 _ROUNDS = 4
+"""Each is a whole exact solve, on a sample that holds one more tail."""
+
 _MOST_LISTED_VARIABLES, _MOST_LISTED = 64, 50_000
 
 

@@ -27,6 +27,7 @@ FOR_RISK = "the objective is the mean"
 _SCENARIOS = 200
 _ROUNDS = 3
 _CHANCE_OF_THE_MEAN = 0.3
+"""Of a first round on the whole distribution, which leads away from one decision's tail."""
 
 
 class TailSampling(Solver):

@@ -25,6 +25,8 @@ from lbmc.search.rounds import Search
 from lbmc.search.settings import make_plan
 
 _SHARE_FOR_THE_SEARCH = 0.2
+"""A search needs far less time than the bounds do."""
+
 _SHARE_TO_APPRAISE = 0.15
 
 

@@ -18,7 +18,10 @@ class _Unasked(int):
 
 BATCHES, SCENARIOS = 10, _Unasked(200)
 _TAIL_SCENARIOS = 20
+"""In a default batch. A thinner tail says too little of a CVaR."""
+
 _BATCH_SHARE_OF_TARGET = 0.25
+"""A batch's open gap adds to the limit, and most of the target is needed for sampling error."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,11 @@ from lbmc.search.settings import Plan
 from lbmc.solvers.general import FEW_VARIABLES
 
 _KAPPA_STEP = 2
+"""The length of a swap: under a counting row, an odd radius adds nothing."""
+
 _MOST_SAMPLE_GROWTH = 4
 _MOST_WORK_GROWTH = 16
+"""Both double after a round without a gain, as small differences need more of either."""
 
 
 class Adaptation:

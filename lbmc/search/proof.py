@@ -21,7 +21,10 @@ from lbmc.search.single import solve_once
 from lbmc.solvers.methods import SubproblemSolver
 
 _SHARE_FOR_THE_START = 0.2
+"""A good incumbent prunes much of a tree, but only the proof raises the bound."""
+
 _SHARE_FOR_A_QUICK_PROOF = 0.7
+"""If it is not quick after all, the search needs the rest."""
 
 
 def prove(findings: Findings, gap: float) -> None:

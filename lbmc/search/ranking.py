@@ -18,8 +18,12 @@ from lbmc.search.records import Candidate
 from lbmc.search.timeline import Timeline
 
 _COMMON_SAMPLE_FACTOR = 20
+"""Of a descent's sample. Winners are closer to each other than the moves that led to them."""
+
 _LEAST_COMMON_SAMPLE = 16
 _SHARE_FOR_ONE_RANKING = 0.04
+"""Of a time limit. A slow oracle gets a smaller sample, so that several can be ranked."""
+
 _SHORT, _LONG = "ranking sample", "long ranking sample"
 _TWINS = Kind(
     write=lambda twins: [twin.to_json() for twin in twins],

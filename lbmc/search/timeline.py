@@ -8,6 +8,7 @@ from lbmc.base.arrays import Ones
 ROUNDING = 1e-9
 _LATE = 0.75
 _NOTABLE_GAIN = 5e-4
+"""A run was still gaining if its last quarter brought this share."""
 
 
 class Timeline:
