@@ -38,23 +38,24 @@ plugins:
 
 nav:
   - index.md
-  - Tutorial:
+  - Start here:
       - Your own problem: tutorial.md
-      - gallery.md
-  - Guides:
       - Routing: routing.md
+      - confidence-intervals.md
+      - Which method runs: strategy.md
+      - Commands: commands.md
+  - Guides:
+      - gallery.md
       - fleets.md
       - linear.md
       - mixed.md
       - mpi-sppy.md
-      - confidence-intervals.md
       - tracing.md
       - Risk: risk.md
       - own-moves.md
       - checking.md
       - Long runs: long-runs.md
-  - Explanation:
-      - Which method runs: strategy.md
+  - Methods:
       - method.md
       - local-search.md
       - branch-and-cut.md
@@ -63,7 +64,6 @@ nav:
       - fleet-method.md
       - interval-method.md
   - Reference:
-      - Commands: commands.md
       - api.md
       - reference.md
       - routing-formats.md
