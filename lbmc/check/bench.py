@@ -11,7 +11,7 @@ from lbmc.base.budget import Budget
 from lbmc.base.seeds import stream
 from lbmc.model.answers import finite_values
 from lbmc.model.costs import Costs
-from lbmc.model.problem import as_reported, is_mixed
+from lbmc.model.problem import variables_of
 from lbmc.report.text import number
 
 T = TypeVar("T")
@@ -94,14 +94,14 @@ class Bench:
     def require_feasible(self, x: Any) -> Decision:
         """What a method returned as a decision must be one."""
         size = self.problem.variable_count
-        mixed = is_mixed(self.problem)
+        mixed = not variables_of(self.problem).all_binary
         is_array = isinstance(x, np.ndarray) and finite_values(x, size) is not None
         if not is_array or not (mixed or np.isin(x, (0, 1)).all()):
             raise Failure(
                 "returned something that is no decision",
                 f"return a NumPy array of {size} {'numbers' if mixed else 'zeros and ones'}",
             )
-        decision = as_reported(self.problem, x.copy())
+        decision = variables_of(self.problem).reported(x.copy())
         if (reason := self.costs.violation(decision)) is not None:
             raise Failure(
                 f"returned {describe(decision)}, which is infeasible: {reason}",

@@ -8,7 +8,7 @@ import numpy as np
 from lbmc.base.arrays import Decision, ones_of
 from lbmc.check.bench import Bench, Failure, Skip
 from lbmc.model.capabilities import StartHeuristic
-from lbmc.model.problem import first_stage_of, is_mixed
+from lbmc.model.problem import first_stage_of, variables_of
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.solvers.enumeration import TooMany, list_decisions
 from lbmc.solvers.first_stage_mip import cheapest_decision
@@ -38,7 +38,10 @@ def collect_decisions(bench: Bench) -> None:
 
 def _every_point(bench: Bench) -> list[Decision] | None:
     """All that satisfy the written constraints, in random order."""
-    if bench.problem.variable_count <= _MOST_VARIABLES_TO_LIST and not is_mixed(bench.problem):
+    if (
+        bench.problem.variable_count <= _MOST_VARIABLES_TO_LIST
+        and variables_of(bench.problem).all_binary
+    ):
         with contextlib.suppress(TooMany):
             blocks = list_decisions(bench.problem, Subproblem(scenarios=None), _MOST_LISTED)
             points = [point.astype(np.int64) for block in blocks for point in block]
@@ -76,7 +79,7 @@ def _found_points(bench: Bench) -> Iterator[Decision]:
 def _with_near_points(bench: Bench, found: Iterator[Decision]) -> list[Decision]:
     """Cuts are strongest, and so most often wrong, a flip or two from where they were made."""
     points, rng = list(found), bench.rng("near")
-    if is_mixed(bench.problem):  # here the corners say too little, and points between them more
+    if not variables_of(bench.problem).all_binary:  # here the corners say too little
         stage = first_stage_of(bench.problem)
         ends = rng.choice(points, (_NEAR_TRIES * len(points), 2)) if points else np.empty((0, 2))
         return points + [stage.decision_at(rng.dirichlet((1, 1)) @ pair) for pair in ends]

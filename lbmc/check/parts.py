@@ -14,7 +14,7 @@ from lbmc.base.arrays import ones_of, scenario_at
 from lbmc.check.bench import SAMPLE_SIZE, Bench, Failure, Skip, describe, differ
 from lbmc.errors import InputError
 from lbmc.model import capabilities
-from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of, is_mixed
+from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of, variables_of
 from lbmc.model.subproblem import Distance
 
 _SEEDING_SAMPLE = 64
@@ -181,7 +181,7 @@ def check_distance(bench: Bench) -> None:
         isinstance(index, Integral) and 0 <= int(index) < size for index in distance.ignored
     ):
         raise Failure("ignores a variable that does not exist", f"use positions 0 to {size - 1}")
-    if len(set(distance.ignored)) == size and not is_mixed(bench.problem):
+    if len(set(distance.ignored)) == size and variables_of(bench.problem).all_binary:
         raise Failure("ignores every variable", "leave some variables to count")
     if not isinstance(distance.minimum, Integral) or distance.minimum < 1:
         raise Failure(f"has the minimum {distance.minimum!r}", "use a whole number of at least 1")

@@ -179,14 +179,6 @@ def variables_of(problem: TwoStageBinaryProblem) -> Variables:
     return problem._variables
 
 
-def is_mixed(problem: TwoStageBinaryProblem) -> bool:
-    return not problem._variables.all_binary
-
-
-def as_reported(problem: TwoStageBinaryProblem, x: Decision) -> Decision:
-    return problem._variables.reported(x)
-
-
 def every_scenario(problem: TwoStageBinaryProblem) -> Listed | None:
     """The whole distribution, if it is a list."""
     return problem._every_scenario

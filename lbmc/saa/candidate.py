@@ -133,7 +133,7 @@ def _searched(run: Run, strategy: Strategy, gap: float) -> Findings:
     )
     with run.keeping_the_best(), spending(share(_SHARE_FOR_THE_SEARCH)):
         if seen is not None and strategy.bound.method.proves:
-            prove(findings, gap)
+            prove(findings, gap, share_to_search=0.7)  # a good decision matters, not its proof
         else:
             Search(findings).run()
     return findings

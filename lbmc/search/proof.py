@@ -27,10 +27,10 @@ _SHARE_FOR_A_QUICK_PROOF = 0.7
 """If it is not quick after all, the search needs the rest."""
 
 
-def prove(findings: Findings, gap: float) -> None:
+def prove(findings: Findings, gap: float, share_to_search: float = _SHARE_FOR_THE_START) -> None:
     run, costs, ranking = findings.run, findings.costs, findings.ranking
     search = Search(findings, _brief(findings))
-    with spending(share(_SHARE_FOR_THE_START)):
+    with spending(share(share_to_search)):
         if _is_one_subproblem(findings):
             search.recall()
         else:
