@@ -110,8 +110,8 @@ class Case:
         if question in ("start", "max_changes"):
             self.options["start"] = start
         if question == "max_changes":
-            self.options["max_changes"] = 2
-            self.decisions = [x for x in self.decisions if np.abs(x - start).sum() <= 2]
+            self.options["max_changes"], is_binary = 2, self.problem.most == 1
+            self.decisions = [x for x in self.decisions if np.abs(x - start)[is_binary].sum() <= 2]
         elif question == "fix":
             self.options["fix"] = {"buy[3]": int(start[3])}
             self.decisions = [x for x in self.decisions if x[3] == start[3]]

@@ -1,10 +1,11 @@
-"""A quick version of every benchmark, on generated instances and beside the peers in this folder.
+"""A selection from every benchmark in under ten minutes, each beside the manual's own table.
 
-It needs no data, and takes under ten minutes. The runs are too short to judge the
-targets; docs/benchmarks.md has the full commands. The exit status is 1 if a script fails.
+It needs no data: generated instances stand in for the public ones, unless `--data` names their
+folder. The runs are too short to judge the targets. The exit status is 1 if a script fails.
 """
 
 import argparse
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -38,19 +39,34 @@ JOBS = (
 """DATA stands for a folder of generated instances."""
 
 _CUSTOMERS = 30
+_MANUAL = Path(__file__).parents[2] / "docs" / "benchmarks.md"
+
+
+def published(script: str) -> list[str]:
+    """The manual's tables for a script, each with the paragraph that gives its command."""
+    paragraphs = _MANUAL.read_text(encoding="utf-8").split("\n\n")
+    return [
+        f"{before}\n\n{table}"
+        for before, table in itertools.pairwise(paragraphs)
+        if table.startswith("|") and f"`{script}" in before
+    ]
 
 
 def main() -> int:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", help="the folder that docs/benchmarks.md describes")
+    data = parser.parse_args().data
     began, failed = time.perf_counter(), []
     with tempfile.TemporaryDirectory() as folder:
         stand_ins.write(Path(folder), _CUSTOMERS)
-        for job in JOBS:
+        for job, following in itertools.pairwise([*JOBS, ""]):
             print(f"\n## {job}", flush=True)
-            script, *words = (folder if word == "DATA" else word for word in job.split())
+            script, *words = (data or folder if word == "DATA" else word for word in job.split())
             command = [sys.executable, str(Path(__file__).parent / script), *words, "--no-targets"]
             if subprocess.run(command, check=False).returncode:
                 failed.append(script)
+            if not following.startswith(script) and (tables := published(script)):
+                print("\nIn the manual, from full runs:", *tables, sep="\n\n", flush=True)
     print(f"\nDone in {time.perf_counter() - began:.0f} s. Failed: {', '.join(failed) or 'none'}.")
     return int(bool(failed))
 

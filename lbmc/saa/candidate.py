@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from lbmc.base.arrays import Ones
-from lbmc.base.budget import Budget, share, spending, while_time_lasts
+from lbmc.base.budget import Budget, has_cut_work_short, share, spending, while_time_lasts
 from lbmc.errors import InputError
 from lbmc.final_choice import choose_answer, finish_ranking
 from lbmc.model.capabilities import NeighbourhoodSolver
@@ -131,11 +131,19 @@ def _searched(run: Run, strategy: Strategy, gap: float) -> Findings:
         if seen is None
         else f"choosing a candidate on {len(seen)} observations"
     )
+    search = Search(findings)
     with run.keeping_the_best(), spending(share(_SHARE_FOR_THE_SEARCH)):
         if seen is not None and strategy.bound.method.proves:
             prove(findings, gap, share_to_search=0.7)  # a good decision matters, not its proof
         else:
-            Search(findings).run()
+            search.run()
+    if (
+        findings.ranking.best_valued() is None
+        and has_cut_work_short(run.budget)
+        and not run.failure
+    ):
+        with run.keeping_the_best(), spending(share(1 / 2)):  # without one, no batch is of any use
+            search.run()
     return findings
 
 

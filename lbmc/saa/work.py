@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lbmc.base.arrays import Ones, decision_from
+from lbmc.base.budget import has_cut_work_short
 from lbmc.base.statistics import mean_interval
 from lbmc.model.costs import Costs
 from lbmc.model.observed import distribution_fields
@@ -74,6 +75,8 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
     if work.split is not None:
         fields |= {"distribution": "unknown", "held_out": len(work.split.judging)}
     cut_short = any(record.timed_out for done in work.rounds for record in done.records)
+    is_starved = fields.get("gap") is None and has_cut_work_short(run.budget)
+    is_starved &= not work.rounds or work.rounds[-1].backend.proves
     return GapEstimate(
         **fields,
         confidence=float(options.confidence),
@@ -85,7 +88,7 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
         local=work.local,
         evpi=work.evpi or (InformationValue("unknown") if options.evpi else None),
         strategy=work.strategy,
-        stop_reason=run.stop_reason(timed_out=cut_short or run.budget.expired()),
+        stop_reason=run.stop_reason(timed_out=cut_short or run.budget.expired() or is_starved),
         seed=int(run.seed),
         seconds=run.seconds(),
     )

@@ -75,6 +75,11 @@ def test_no_script_is_left_out(modules):
     assert scripts - {"quick.py"} == set(COMMANDS) == quick - {"../gallery/benchmark.py"}
 
 
+def test_the_quick_run_finds_the_manuals_table_for_a_script(modules):
+    (table, *_) = modules("quick").published("saa_statistics.py")
+    assert "`saa_statistics.py coverage`" in table and "\n|---" in table
+
+
 def test_the_plain_costs_are_lbmcs_on_every_kind_of_fleet(modules, data):
     sets, arguments = modules("fleet_set"), SimpleNamespace(data=data)
     cases = sets.jabali(arguments) + sets.triangular(arguments) + sets.poisson(arguments, "A")
