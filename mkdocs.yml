@@ -52,6 +52,7 @@ nav:
       - mpi-sppy.md
       - tracing.md
       - Risk: risk.md
+      - questions.md
       - own-moves.md
       - checking.md
       - Long runs: long-runs.md

@@ -75,6 +75,7 @@ _CHECKS_ON_SCENARIOS = (
     Check("relaxed_recourse", bounds.check_relaxed_recourse, can.RelaxedRecourse),
     Check("optimality_cuts", bounds.check_optimality_cuts, can.OptimalityCuts),
     Check("solve_neighbourhood", solvers.check_neighbourhood_solver, can.NeighbourhoodSolver),
+    Check("solve_restricted", solvers.check_restricted_solver, can.RestrictedSolver),
     Check("solve_exactly", solvers.check_exact_solver, can.ExactSolver),
     Check("improve", solvers.check_improvement, can.ImprovementHeuristic),
 )

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from lbmc.base.arrays import Decision, Scenarios, ones_of
 from lbmc.base.budget import Budget, active_budget, share
 from lbmc.check.bench import Bench, Failure, Skip, describe, differ, exceeds
 from lbmc.model.capabilities import ExactSolver, ExpectedRecourse, NeighbourhoodSolver
+from lbmc.model.inequalities import Constraint
 from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem, admits
 
 _TRIES = 6
@@ -51,6 +53,22 @@ def check_neighbourhood_solver(bench: Bench, scenarios: Scenarios | None) -> Non
         for outside in ((Neighbourhood(centre, least - 1),), ()):
             subproblems.append((x, within, outside))
     _check_solver(bench, bench.problem.solve_neighbourhood, scenarios, subproblems)
+
+
+def check_restricted_solver(bench: Bench, scenarios: Scenarios | None) -> None:
+    """Each subproblem fixes a variable to what another decision has."""
+    known, bench.patience = bench.valued(scenarios), share(1 / 8)
+    for start, other in bench.some(pairwise(bench.decisions[:_TRIES])):
+        value = float(other[at := int(np.argmax(start != other))])
+        subproblem = Subproblem(
+            scenarios=scenarios,
+            within=Neighbourhood(ones_of(start), len(start)),
+            start=start,
+            budget=bench.patience,
+            constraints=(Constraint([at], [1.0], value, value),),
+        )
+        if (outcome := bench.problem.solve_restricted(subproblem)) is not None:
+            _judge(bench, subproblem, outcome, known)
 
 
 def check_exact_solver(bench: Bench, scenarios: Scenarios | None) -> None:
@@ -121,7 +139,7 @@ def _judge(bench: Bench, subproblem: Subproblem, own: Outcome, known: list[Decis
         if not admits(subproblem, distance, ones_of(found)):
             raise Failure(
                 f"returned {describe(found)}, which is not in the region",
-                "stay within `within`, and further from each of `outside` than its radius",
+                "keep to `within` and `constraints`, and beyond the radius of each of `outside`",
             )
         cost = bench.total(found, scenarios)
         if outcome.objective is None or differ(outcome.objective, cost):

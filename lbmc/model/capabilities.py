@@ -37,6 +37,7 @@ __all__ = [
     "QuickProof",
     "RecourseBound",
     "RelaxedRecourse",
+    "RestrictedSolver",
     "ScenarioModel",
     "SolutionFiles",
     "SolverMethods",
@@ -154,6 +155,14 @@ class NeighbourhoodSolver(Protocol):
 
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome | None:
         """Solve a subproblem that has `within`, or return None to leave it to lbmc."""
+
+
+@runtime_checkable
+class RestrictedSolver(Protocol):
+    """Searches under `fix` and `max_changes`, which its other solvers cannot keep to."""
+
+    def solve_restricted(self, subproblem: Subproblem) -> Outcome | None:
+        """As `solve_neighbourhood`, but within `constraints` too, which its `start` may break."""
 
 
 @runtime_checkable

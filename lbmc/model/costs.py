@@ -17,6 +17,7 @@ from lbmc.model.capabilities import (
     LazyConstraints,
     RecourseBound,
     RelaxedRecourse,
+    RestrictedSolver,
     Twins,
 )
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE, FirstStage
@@ -230,6 +231,11 @@ class Costs:
     def stage(self) -> FirstStage:
         """The first stage with the restriction in it."""
         return self.restriction.imposed_on(first_stage_of(self.problem))
+
+    @property
+    def searches_its_restriction(self) -> bool:
+        """Whether there is one, and the problem has a search of its own for that."""
+        return bool(self.restriction) and self.problem.offers(RestrictedSolver)
 
     def restricted(self, region: Subproblem) -> Subproblem:
         return replace(region, constraints=self.restriction.rows) if self.restriction else region

@@ -15,10 +15,11 @@ KNOWS_NO_RESTRICTION = "it cannot keep to `fix` or `max_changes`"
 
 @dataclass(frozen=True, eq=False)
 class Restriction:
-    """`fixed` has values by position. `changes` is the row that keeps a decision near a plan."""
+    """`fixed` has values by position. `changes` is the row that keeps a decision near `plan`."""
 
     fixed: Mapping[int, float] = field(default_factory=dict)
     changes: Constraint | None = None
+    plan: Decision | None = None
 
     def __bool__(self) -> bool:
         return bool(self.rows)

@@ -14,11 +14,20 @@ from lbmc.base.validation import require_count
 from lbmc.errors import InputError, PluginError
 from lbmc.model.capabilities import ChangeCounter
 from lbmc.model.inequalities import Constraint
-from lbmc.model.problem import TwoStageBinaryProblem, capability, first_stage_of, variables_of
+from lbmc.model.problem import (
+    TwoStageBinaryProblem,
+    capability,
+    first_stage_of,
+    has_compiled_first_stage,
+    variables_of,
+)
 from lbmc.model.restriction import UNRESTRICTED, Restriction
 from lbmc.model.subproblem import counted_mask
 from lbmc.report.solutions import decision_of
 from lbmc.run.checkpoint import digest_of
+
+_MOST_NAMED = 260_000
+"""Pyomo takes about ten seconds for so many, which are the arcs among 500 customers."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +84,7 @@ def read_questions(
         fix={first_stage_of(problem).names[at]: value for at, value in fixed.items()},
         max_changes=None if max_changes is None else int(max_changes),
         alternatives=int(alternatives or 0),
-        restriction=Restriction(fixed, changes),
+        restriction=Restriction(fixed, changes, plan),
     )
 
 
@@ -108,6 +117,11 @@ def _fixings(problem: TwoStageBinaryProblem, fix: Any) -> dict[int, float]:
         raise InputError(f'fix must map names to values, as in {{"open[2]": 1}}, not {fix!r}')
     if not fix:
         return {}
+    if problem.variable_count > _MOST_NAMED and not has_compiled_first_stage(problem):
+        raise InputError(
+            f"fix reads names from the first-stage model, and with {problem.variable_count:,} "
+            f"variables that is too large to build: the limit is {_MOST_NAMED:,}"
+        )
     stage, fixed = first_stage_of(problem), dict[int, float]()
     places = {_squeezed(name): at for at, name in enumerate(stage.names)}
     places |= {name: at for at, name in enumerate(stage.names)}

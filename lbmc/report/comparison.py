@@ -3,7 +3,7 @@
 import os
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from lbmc.base.statistics import CONFIDENCE
@@ -56,7 +56,7 @@ class Comparison:
             "format_version": FORMAT_VERSION,
             **vars(self),
             "plans": [plan.to_dict() for plan in self.plans],
-            "differences": [asdict(change) for change in self.differences],
+            "differences": [change.to_dict() for change in self.differences],
             "conclusion": self.conclusion,
         }
 

@@ -26,6 +26,10 @@ class Difference:
     exact: bool = False
     scenarios: int | None = None
 
+    def to_dict(self) -> dict[str, Any]:
+        """JSON has no infinity."""
+        return vars(self) | {"mean": None if math.isinf(self.mean or 0.0) else self.mean}
+
 
 @dataclass(frozen=True)
 class Gain(Difference):
@@ -70,7 +74,7 @@ def verdict(difference: Difference, rival: str, *, higher_is_better: bool) -> st
 def question_rows(result: Any) -> Iterator[tuple[str, str]]:
     """Those of a result's summary that `start` and `alternatives` add."""
     if (gain := result.gain) is not None:
-        yield "Against the start", _gain(gain)
+        yield "Against the start", _gain(gain, _of_binaries(result))
     if result.difference is not None:
         yield "Against the answer", _alternative(result)
     for place, other in enumerate(result.alternatives, 1):
@@ -78,19 +82,20 @@ def question_rows(result: Any) -> Iterator[tuple[str, str]]:
         yield "  differs by", _how_it_differs(other.solution, result.solution)
 
 
-def restriction_in_words(restriction: Mapping[str, Any]) -> str:
+def restriction_in_words(result: Any) -> str:
+    restriction = result.restriction
     parts = [f"{name} = {value:.10g}" for name, value in restriction["fix"].items()]
     if (most := restriction["max_changes"]) is not None:
-        parts.append(f"at most {_changes(most)} to the start")
+        parts.append(f"at most {_changes(most)} to the start{_of_binaries(result)}")
     return f"{in_words(parts)}. The status and any bound are about this restricted problem alone"
 
 
-def _gain(gain: Gain) -> str:
+def _gain(gain: Gain, remark: str) -> str:
     if gain.changes == 0 and gain.ties == 1:
         return "nothing better was found, so the answer is the start"
     text = verdict(gain, "the start", higher_is_better=True)
     if gain.changes is not None:
-        text = f"with {_changes(gain.changes)}, it is {text}"
+        text = f"with {_changes(gain.changes)}{remark}, it is {text}"
     return text + ". The start itself does not meet what was asked for" * (not gain.start_admitted)
 
 
@@ -105,6 +110,10 @@ def _how_it_differs(own: Mapping[str, Any], other: Mapping[str, Any]) -> str:
     sides = (("with", own, set(other["selected"])), ("without", other, set(own["selected"])))
     lists = ((word, [n for n in has["selected"] if n not in lacks]) for word, has, lacks in sides)
     return "; ".join(f"{word} {in_words(names)}" for word, names in lists if names)
+
+
+def _of_binaries(result: Any) -> str:
+    return " (only binary variables count)" * ("values" in (result.solution or ()))
 
 
 def _changes(count: int) -> str:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -110,9 +110,9 @@ class Result:
         if_any = {
             "risk": self.risk,
             "restriction": self.restriction,
-            "gain": self.gain and asdict(self.gain),
+            "gain": self.gain and self.gain.to_dict(),
             "alternatives": [other.to_dict() for other in self.alternatives],
-            "difference": self.difference and asdict(self.difference),
+            "difference": self.difference and self.difference.to_dict(),
             "rank": self.rank,
         }
         content = {key: getattr(self, key) for key in _JSON_KEYS}

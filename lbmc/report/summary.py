@@ -33,7 +33,7 @@ def summary_rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, 
     if result.method is not None or result.status != "feasible":
         yield "Status", _status(result)
     if result.restriction is not None:
-        yield "Restricted to", restriction_in_words(result.restriction)
+        yield "Restricted to", restriction_in_words(result)
     if result.risk is not None:
         yield "Objective", risk.measure_in_words(result.risk, maximize=result.maximize)
     if result.objective is not None:

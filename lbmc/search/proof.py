@@ -66,7 +66,8 @@ def prove_if_quick(findings: Findings) -> bool:
         findings.prover = None
         return False
     _take_in(findings, outcome, None)
-    Search(findings, replace(findings.plan, meta_phases=1)).run()  # reports compare with its start
+    if findings.given is None:  # reports compare with a search's own start
+        Search(findings, replace(findings.plan, meta_phases=1)).run()
     return True
 
 

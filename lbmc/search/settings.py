@@ -159,6 +159,9 @@ def make_plan(
         values |= _sized_for_the_tail(costs, values)
     if lists_a_black_box(problem := costs.problem) and not problem.offers(ExpectedRecourse):
         values["recourse"] = _recourse_of_a_list(costs, values.get("scenarios", Plan.scenarios))
+    if costs.searches_its_restriction:  # it has all but the whole first stage at once
+        kappa = max(problem.variable_count - 1, costs.distance.minimum)
+        values |= {"kappa": kappa, "levels": 1, "descents": 1, "round_size": 2, "patience": 4}
     values |= given
     asked = tuple(sorted(values))
     values.setdefault("recourse", "exact" if costs.has_exact_values else "sampled")

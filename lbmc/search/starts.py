@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lbmc.base.arrays import Decision, Ones
+from lbmc.base.arrays import Decision, Ones, ones_of
 from lbmc.base.budget import active_budget, out_of_time, share, spending, while_time_lasts
 from lbmc.model.capabilities import MeanScenario, NeighbourhoodSolver, StartHeuristic
+from lbmc.model.objective import MEAN
 from lbmc.model.problem import capability, first_stage_of, has_quick_oracle, is_the_plugins
-from lbmc.model.subproblem import Subproblem
+from lbmc.model.subproblem import Neighbourhood, Subproblem
+from lbmc.search.settings import Plan
 from lbmc.solvers.first_stage_mip import cheapest_decision
 from lbmc.solvers.greedy import greedy_decisions
 from lbmc.solvers.methods import Job, Method, SubproblemSolver
@@ -29,14 +31,32 @@ class Start(Method):
     def find(self, region: Subproblem, rng: np.random.Generator, *, perturbed: bool) -> Ones | None:
         """A decision outside `region.outside`. Phases side by side are `perturbed`, to differ."""
         costs, region = self.costs, self.costs.restricted(region)
+        if costs.searches_its_restriction:  # one of its neighbourhoods covers all
+            region = replace(region, outside=())
         x = self._find(region, rng, perturbed)
         ones = None if x is None else costs.checked(x, "the start")
         if ones is None or costs.restriction.allows(costs.decision(ones)):
             return ones
-        # A heuristic knows no restriction: take the nearest decision that keeps to it.
-        flips = np.where(first_stage_of(self.problem).binary, 1.0 - 2.0 * costs.decision(ones), 0.0)
-        x = cheapest_decision(self.problem, flips, region).decision
+        x = self._near(costs.decision(ones), region, rng)
         return None if x is None else costs.checked(x, "the start")
+
+    def _near(self, x: Decision, region: Subproblem, rng: np.random.Generator) -> Decision | None:
+        """From a heuristic's decision, as that knows no restriction, to one that keeps to it."""
+        costs, plan = self.costs, self.costs.restriction.plan
+        if costs.searches_its_restriction:
+            job = replace(self.job.by(MEAN), solver="auto", cut_radius=0, rng=rng)
+            sample = None if job.costs.has_exact_values else costs.sample(rng, Plan.scenarios)
+            anywhere = Subproblem(
+                scenarios=sample, within=Neighbourhood(ones_of(x), len(x)), start=x
+            )
+            if (found := SubproblemSolver(job).solve(anywhere).decision) is not None:
+                return found
+            if plan is not None and costs.restriction.allows(plan):
+                return plan
+        if out_of_time():
+            return None
+        flips = np.where(first_stage_of(self.problem).binary, 1.0 - 2.0 * x, 0.0)
+        return cheapest_decision(self.problem, flips, region).decision
 
     @abstractmethod
     def _find(

@@ -10,7 +10,7 @@ from lbmc.base.arrays import ones_of
 from lbmc.base.budget import Budget, active_budget, spending
 from lbmc.errors import PluginError
 from lbmc.model.answers import require_price, require_unbeaten, well_formed
-from lbmc.model.capabilities import ExactSolver, NeighbourhoodSolver
+from lbmc.model.capabilities import ExactSolver, NeighbourhoodSolver, RestrictedSolver
 from lbmc.model.costs import Costs
 from lbmc.model.problem import is_the_plugins
 from lbmc.model.restriction import KNOWS_NO_RESTRICTION
@@ -28,12 +28,12 @@ class OwnSolver(Solver):
     takes_any_sample = True
 
     def declines(self, subproblem: Subproblem) -> str | None:
-        kind, method = capability_for(subproblem)
+        kind, method = self._capability(subproblem)
         if not (self.problem.offers(kind) and is_the_plugins(self.problem, method)):
             return f"the problem has no {method}()"
         if subproblem.within is None and subproblem.outside:
             return f"{method}() takes no excluded neighbourhoods"
-        if self.costs.restriction:
+        if self.costs.restriction and kind is not RestrictedSolver:
             return KNOWS_NO_RESTRICTION
         if self.costs.hides_weights(subproblem.scenarios):
             return "the listed scenarios are not equally likely"
@@ -44,12 +44,13 @@ class OwnSolver(Solver):
     def verdicts(self, subproblem: Subproblem) -> Iterable[Verdict]:
         if (reason := self.declines(subproblem)) is not None:
             return [(self.name, reason)]
-        kind, method = capability_for(subproblem)
+        kind, method = self._capability(subproblem)
         sampled = self.costs.for_the_problem(subproblem.scenarios) is not None
         return self.named_by_the_plugin(kind, f"{method}()", sampled=sampled)
 
     def solve(self, subproblem: Subproblem) -> Outcome | None:
-        costs, (_, method) = self.costs, capability_for(subproblem)
+        costs, (_, method) = self.costs, self._capability(subproblem)
+        subproblem = costs.restricted(subproblem)
         asked = replace(
             subproblem,
             scenarios=costs.for_the_problem(subproblem.scenarios),
@@ -65,6 +66,11 @@ class OwnSolver(Solver):
                 raise PluginError(f"{method}() gave a decision outside the subproblem's region")
             outcome = replace(outcome, decision=costs.decision(ones))
         return priced(costs, outcome, subproblem)
+
+    def _capability(self, subproblem: Subproblem) -> tuple[type, str]:
+        if subproblem.within is not None and self.costs.searches_its_restriction:
+            return RestrictedSolver, "solve_restricted"
+        return capability_for(subproblem)
 
 
 def capability_for(subproblem: Subproblem) -> tuple[type, str]:

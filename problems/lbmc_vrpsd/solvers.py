@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lbmc import Budget, Constraint, Decision, Neighbourhood, Outcome, Subproblem, capabilities
-from lbmc_routing import recourse
+from lbmc_routing import recourse, replanning
 from lbmc_routing.arrays import Floats
 from lbmc_routing.fleet import Fleet, Plan
 from lbmc_routing.frozen import Forgetful
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _METHODS: dict[type, str] = {
     capabilities.StartHeuristic: "the plan for mean demands, by ruin and recreate",
     capabilities.NeighbourhoodSolver: "set partitioning over annealed routes",
+    capabilities.RestrictedSolver: replanning.METHOD,
     capabilities.ExactSolver: "the disaggregated L-shaped method",
 }
 
@@ -94,6 +95,21 @@ class FleetSolvers(Forgetful):
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome:
         """Recombine the routes of good plans. That proves nothing about the neighbourhood."""
         return self._outcome(self._planner.recombine(subproblem), subproblem)
+
+    def solve_restricted(self, subproblem: Subproblem) -> Outcome | None:
+        """Tabu search with a price on new legs."""
+        from lbmc_routing.replanning.solver import replanned
+
+        if subproblem.start is None:
+            return None
+        encoding, start = self._encoding, self._plan(subproblem.start)
+        return replanned(
+            self._judge,
+            start,
+            subproblem,
+            encoding.decision,
+            lambda places: encoding.ends(places)[:2],
+        )
 
     def solve_exactly(self, subproblem: Subproblem) -> Outcome:
         """The disaggregated L-shaped method."""

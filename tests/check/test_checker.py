@@ -65,6 +65,9 @@ class Sound(ModelledKnapsack):
 
     solve_neighbourhood = solve_exactly
 
+    def solve_restricted(self, subproblem):
+        return lbmc.Outcome()
+
     def prepare_exact_solver(self):
         pass
 

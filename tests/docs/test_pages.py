@@ -43,6 +43,7 @@ def in_a_clone(tmp_path, monkeypatch):
         "docs/long-runs.md",
         "docs/mixed.md",
         "docs/mpi-sppy.md",
+        "docs/questions.md",
         "docs/risk.md",
         "docs/strategy.md",
     ],

@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -62,6 +63,9 @@ def test_a_plan_that_can_be_infeasible_loses_without_limit():
     found = lbmc.compare(Fragile(6), PLANS[[0, 3]])
     assert (found.plans[1].status, found.differences[0].mean) == ("infeasible", math.inf)
     assert "worse than plan 1 without limit" in found.conclusion
+    result = lbmc.solve(Fragile(6), start=PLANS[3], workers=1)
+    assert result.gain.mean == math.inf
+    assert json.dumps([found.to_dict(), result.to_dict()], allow_nan=False)
 
 
 def test_an_unreliable_plan_is_named():

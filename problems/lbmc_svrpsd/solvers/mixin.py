@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lbmc import Budget, Constraint, Cut, Decision, Neighbourhood, Outcome, Subproblem, capabilities
-from lbmc_routing import recourse
-from lbmc_routing.arrays import Floats, Route
-from lbmc_svrpsd.encoding import decision_of, route_of
+from lbmc_routing import recourse, replanning
+from lbmc_routing.arrays import Floats, Ints, Route
+from lbmc_routing.fleet import ONE_VEHICLE, Assigned
+from lbmc_routing.judge import Judge
+from lbmc_svrpsd.encoding import decision_of, edge_ends, route_of, variable_count
 from lbmc_svrpsd.fleet_of_one import MayBeFleet, or_the_fleets
 from lbmc_svrpsd.solvers.subtours import subtour_constraints
 
@@ -63,6 +65,8 @@ class RouteSolvers(MayBeFleet):
 
         if capability is capabilities.StartHeuristic:
             return [("a short tour, by chained Lin–Kernighan", None)]
+        if capability is capabilities.RestrictedSolver:
+            return [(replanning.METHOD, None)]
         rows = TABLES.get(capability, ())
         return [(row.name, row.declines(self._router, sampled)) for row in rows]
 
@@ -114,6 +118,30 @@ class RouteSolvers(MayBeFleet):
     def solve_exactly(self, subproblem: Subproblem) -> Outcome | None:
         """Dynamic programming, branch and bound, or the L-shaped method, as the recourse allows."""
         return self._solve(capabilities.ExactSolver, subproblem)
+
+    @or_the_fleets
+    def solve_restricted(self, subproblem: Subproblem) -> Outcome | None:
+        """Tabu search with a price on new legs."""
+        from lbmc_routing.replanning.solver import replanned
+
+        if subproblem.start is None:
+            return None
+        return replanned(
+            Judge(self.instance, ONE_VEHICLE),
+            [Assigned(self._route(subproblem.start))],
+            subproblem,
+            lambda plan: self._decision(plan[0].route),
+            self._legs,
+            direction=None if self._directed else len(subproblem.start) - 1,
+        )
+
+    def _legs(self, places: Ints) -> tuple[Ints, Ints]:
+        """An edge is a leg either way, and the direction bit is none."""
+        size = self.instance.size
+        if self._directed:
+            return edge_ends(size, places, directed=True)
+        low, high = edge_ends(size, places[places < variable_count(size) - 1])
+        return np.append(low, high), np.append(high, low)
 
     def _solve(self, capability: type, subproblem: Subproblem) -> Outcome | None:
         method = self._method(capability, sampled=subproblem.scenarios is not None)
