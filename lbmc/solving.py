@@ -13,10 +13,11 @@ from lbmc.base.validation import require_choice
 from lbmc.errors import InputError, PluginError
 from lbmc.explanation import NONE, Explanation, Part, bound_part, search_parts
 from lbmc.final_choice import choose_answer, share_to_certify
+from lbmc.model.capabilities import ReliableHeuristic
 from lbmc.model.costs import Costs
 from lbmc.model.objective import RiskOptions
 from lbmc.model.observed import distribution_fields
-from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.problem import TwoStageBinaryProblem, capability
 from lbmc.model.subproblem import OPTIMALITY_TOLERANCE, relative_gap
 from lbmc.questions.asked import Asked, read_questions
 from lbmc.questions.follow_up import FollowUp
@@ -242,6 +243,11 @@ def _result(
                 start=None if start is None else costs.decision(start),
                 rng=stream(run.seed, "details"),
             )
+            own, level = capability(problem, ReliableHeuristic), costs.objective.reliability
+            if own is not None and level is not None and not costs.restriction:
+                rng, limit = stream(run.seed, "details", 1), costs.sign * costs.objective.limit
+                more = own.reliability_details(rng, reliability=level, recourse_limit=limit)
+                fields["_details"] = [*more, *fields["_details"]]
     if bound is not None:
         fields["upper_bound" if problem.maximize else "lower_bound"] = costs.sign * bound + 0.0
     return Result(

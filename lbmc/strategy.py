@@ -15,6 +15,7 @@ from lbmc.model.costs import Costs
 from lbmc.model.problem import variables_of
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.risk.approach import PenaltyImprover
+from lbmc.risk.own_reliable import OwnReliableImprover
 from lbmc.risk.tail_bounds import TailBounds
 from lbmc.risk.tail_sampling import TailImprover, TailSampling
 from lbmc.search.chosen_strategy import Strategy, stand_in
@@ -42,7 +43,12 @@ SOLVERS: tuple[type[Solver], ...] = (
 )
 """For a neighbourhood of the search, and for the whole problem or a batch, which gives a bound."""
 
-IMPROVERS: tuple[type[Improver], ...] = (OwnImprover, TailImprover, PenaltyImprover)
+IMPROVERS: tuple[type[Improver], ...] = (
+    OwnImprover,
+    OwnReliableImprover,
+    TailImprover,
+    PenaltyImprover,
+)
 """Here every row that accepts gets a turn."""
 
 _WORK_A_VARIABLE, _LEAST_WORK = 10, 2000

@@ -37,6 +37,7 @@ __all__ = [
     "QuickProof",
     "RecourseBound",
     "RelaxedRecourse",
+    "ReliableHeuristic",
     "RestrictedSolver",
     "ScenarioModel",
     "SolutionFiles",
@@ -207,6 +208,28 @@ class ImprovementHeuristic(Protocol):
         self, x: Decision, scenarios: Scenarios | None, rng: np.random.Generator, budget: Budget
     ) -> Decision:
         """A feasible decision no worse than `x`, after a fixed amount of work."""
+
+
+@runtime_checkable
+class ReliableHeuristic(Protocol):
+    """Replaces the general heuristics under a reliability."""
+
+    def improve_reliably(
+        self,
+        x: Decision,
+        scenarios: Scenarios,
+        rng: np.random.Generator,
+        budget: Budget,
+        *,
+        reliability: float,
+        recourse_limit: float,
+    ) -> Decision:
+        """A good feasible decision whose recourse keeps the limit in that share of `scenarios`."""
+
+    def reliability_details(
+        self, rng: np.random.Generator, *, reliability: float, recourse_limit: float
+    ) -> Sequence[Any]:
+        """More `Detail`s for the report, such as how the promise holds on data left out."""
 
 
 @runtime_checkable

@@ -13,6 +13,7 @@ from lbmc.model.objective import ROUNDING
 from lbmc.model.problem import first_stage_of, has_quick_oracle, variables_of
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.risk.certificate import error_of
+from lbmc.risk.own_reliable import HAS_ITS_OWN, OwnReliableImprover, has_its_own
 from lbmc.risk.tail_sampling import TailSampling
 from lbmc.search.improvers import Improver
 from lbmc.search.settings import Plan
@@ -41,6 +42,8 @@ class PenaltyImprover(Improver):
     def declines(self, subproblem: Subproblem) -> str | None:
         if self.costs.objective.reliability is None:
             return "there is no reliability to keep"
+        if has_its_own(self.job):
+            return HAS_ITS_OWN
         is_needed = _samples_the_tail(self.job) or self.costs.listed is not None
         return None if is_needed and _can_anneal(self.job) else "the descents do without"
 
@@ -61,6 +64,13 @@ def reliable_near(
     """Good decisions near `x` for each chance of failure, if any are found."""
     costs = job.costs
     assert job.rng is not None
+    if has_its_own(job):
+        found: list[Decision] = []
+        for done, aim in enumerate(aims):
+            improver = OwnReliableImprover(job.by(costs.objective.allowing(aim)))
+            with spending(share(1 / (len(aims) - done))), while_time_lasts():
+                found.append(improver.improve(x, sample, job.rng))
+        return found
     if _can_anneal(job):
         return _by_annealing(costs, x, sample, aims, job.rng)
     if variables_of(costs.problem).all_binary or not plan.is_sampled:

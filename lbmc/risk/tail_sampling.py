@@ -18,6 +18,7 @@ from lbmc.model.costs import Costs
 from lbmc.model.objective import MEAN, Merit
 from lbmc.model.observed import pick
 from lbmc.model.subproblem import Outcome, Subproblem
+from lbmc.risk.own_reliable import HAS_ITS_OWN, has_its_own
 from lbmc.search.improvers import Improver, OwnImprover
 from lbmc.solvers.methods import Solver, Verdict
 from lbmc.solvers.own import ASKED_FOR_BRANCH_AND_CUT
@@ -72,6 +73,8 @@ class TailImprover(Improver):
     def declines(self, subproblem: Subproblem) -> str | None:
         if self.costs.objective.is_mean:
             return FOR_RISK
+        if has_its_own(self.job) and not self.costs.objective.weight:
+            return HAS_ITS_OWN
         return OwnImprover(self.job.by(MEAN)).declines(subproblem)
 
     def improve(

@@ -86,7 +86,7 @@ class SVRPSD(RouteInputs, DemandDays, RouteSolvers, TwoStageBinaryProblem):
     # Capabilities
 
     def offers(self, capability: type) -> bool:
-        if capability is capabilities.GivenSolutions:
+        if capability in (capabilities.GivenSolutions, capabilities.ReliableHeuristic):
             return not self.instance.is_basic
         if (
             capability in (capabilities.ExpectedRecourse, capabilities.ScenarioModel)

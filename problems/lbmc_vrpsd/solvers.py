@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lbmc import Budget, Constraint, Decision, Neighbourhood, Outcome, Subproblem, capabilities
+from lbmc import (
+    Budget,
+    Constraint,
+    Decision,
+    Detail,
+    Neighbourhood,
+    Outcome,
+    Subproblem,
+    capabilities,
+)
 from lbmc_routing import recourse, replanning
 from lbmc_routing.arrays import Floats
 from lbmc_routing.fleet import Fleet, Plan
@@ -91,6 +100,32 @@ class FleetSolvers(Forgetful):
         """Annealing by ruin and recreate, on travel plus recourse."""
         plan = self._planner.improve(self._plan(x), scenarios, rng, budget)
         return self._encoding.decision(plan)
+
+    def improve_reliably(
+        self,
+        x: Decision,
+        scenarios: Floats,
+        rng: np.random.Generator,
+        budget: Budget,
+        *,
+        reliability: float,
+        recourse_limit: float,
+    ) -> Decision:
+        """Annealing with a price on trouble, which is bisected until it is just enough."""
+        from lbmc_vrpsd.search.reliable import Reliability
+
+        wanted, days = Reliability(reliability, recourse_limit), np.asarray(scenarios, dtype=float)
+        plan = self._planner.improve_reliably(self._plan(x), days, wanted, rng, budget)
+        return self._encoding.decision(plan)
+
+    def reliability_details(
+        self, rng: np.random.Generator, *, reliability: float, recourse_limit: float
+    ) -> list[Detail]:
+        """With a history, how the reliability holds on days left out."""
+        from lbmc_vrpsd.search.held_out import held_out_reliability
+        from lbmc_vrpsd.search.reliable import Reliability
+
+        return held_out_reliability(self._judge, Reliability(reliability, recourse_limit), rng)
 
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome:
         """Recombine the routes of good plans. That proves nothing about the neighbourhood."""

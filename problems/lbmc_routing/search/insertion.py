@@ -41,6 +41,7 @@ def recreate(
     stops, routes, tally, there = state.stops, state.routes, state.tally, roads.there
     _order(state.absent, tally.absent, loads.mean, roads.trip, keys, rng)
     weight = 0.0 if terms.on_means else 2 * terms.recourse_weight * uniform(rng)
+    for_failure = terms.failure_cost * weight / max(terms.recourse_weight, 1.0)
     until_blink = below(rng, int(2 / _BLINK))
     wanted, favoured, for_larger, for_new = _NEIGHBOURS_TRIED, ZERO - 1, math.inf, 1.0
     if rules is not None:
@@ -92,6 +93,7 @@ def recreate(
                     else:
                         _quote_by_rules(rules, state, slot, stop, mean, variance, for_larger)
                 cost, trips = added * route.rate + route.fine, route.more_trips * route.rate
+                cost += for_failure * route.more_trips
                 if added > route.slack:
                     cost += tally.penalty * (ANY_EXCESS + (added - route.slack) / terms.leg)
                 if cost + weight * trips * min(route.trip_cost, roads.trip[stop]) >= least:

@@ -29,6 +29,7 @@ _TERMS = record_type(
     restocks=np.bool_,
     on_means=np.bool_,
     recourse_weight=np.float64,
+    failure_cost=np.float64,
     # The vehicle
     count=np.int64,
     vehicle_cost=np.float64,
@@ -79,6 +80,7 @@ class Model(NamedTuple):
     """`terms.leg_cost`, what a typical leg costs, scales all temperatures and penalties.
 
     Recourse counts `terms.recourse_weight` times; with `terms.on_means`, every demand is its mean.
+    A route also pays `terms.failure_cost` times its chance of failure.
     With no `rules`, Numba leaves all that they are for out of the kernel.
     """
 
@@ -129,6 +131,7 @@ def make_model(judge: Judge, network: Network, days: Floats | None) -> Model:
             restocks=instance.policy == "restocking",
             on_means=False,
             recourse_weight=1.0,
+            failure_cost=0.0,
             count=vehicle.count,
             vehicle_cost=vehicle.fixed_cost,
             rate=vehicle.distance_cost,

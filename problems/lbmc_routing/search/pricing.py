@@ -85,7 +85,7 @@ def _on_grid(
 
     Only loads from `low` to `high` are kept. Less is not left so early, and more is enough.
     """
-    cells, rows = terms.cells, 2 if terms.max_failure < 1.0 else 1
+    cells, rows = terms.cells, 2 if terms.max_failure < 1.0 or terms.failure_cost else 1
     trip = roads.trip
     mean = variance = widest = 0.0
     for place in range(count):

@@ -212,6 +212,7 @@ def _price(
                     if rules.day.simulates_trips:
                         recourse, failure = found[0] - travel, found[1]
             cost += 0.0 if own.on_means else own.recourse_weight * (own.rate * recourse + delays)
+            cost += own.failure_cost * failure
             excess += excess_of(own, mean, travel + recourse, failure)
             if may_win and (excess, cost + 1e-9) < (price.excess, price.cost):
                 price.cost, price.excess, price.is_reversed = cost, excess, way == 1

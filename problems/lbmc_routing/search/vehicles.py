@@ -134,6 +134,7 @@ def _guess(rules: Rules, state: State, route: Record, kind: int, row: Ints, most
     trips, failure = normal_trips(route.load, route.variance, own.capacity)
     length = route.travel + (0.0 if own.on_means else trips * route.trip_cost)
     cost = own.vehicle_cost + own.rate * length + penalty * excess_of(own, route.load, 0.0, failure)
+    cost += own.failure_cost * failure
     if cost < most and (rules.day.is_timed or rules.day.has_locks or len(rules.others)):
         count = gather(state.stops, route.first, FORWARDS, row, ZERO)
         cost += penalty * excess_by_rules(rules, kind, row, count)

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lbmc import Budget, Constraint, Cut, Decision, Neighbourhood, Outcome, Subproblem, capabilities
+from lbmc import (
+    Budget,
+    Constraint,
+    Cut,
+    Decision,
+    Detail,
+    Neighbourhood,
+    Outcome,
+    Subproblem,
+    capabilities,
+)
 from lbmc_routing import recourse, replanning
 from lbmc_routing.arrays import Floats, Ints, Route
 from lbmc_routing.fleet import ONE_VEHICLE, Assigned
@@ -108,6 +118,21 @@ class RouteSolvers(MayBeFleet):
     ) -> Decision:
         """Annealing and chained Lin–Kernighan, on travel plus recourse."""
         return self._decision(self._router.improve(self._route(x), scenarios, rng, budget))
+
+    def improve_reliably(
+        self,
+        x: Decision,
+        scenarios: Floats,
+        rng: np.random.Generator,
+        budget: Budget,
+        **wanted: float,
+    ) -> Decision:
+        """That of the fleet of one. Without a clock, all routes run short on the same days."""
+        return self._fleet.improve_reliably(x, scenarios, rng, budget, **wanted)
+
+    def reliability_details(self, rng: np.random.Generator, **wanted: float) -> list[Detail]:
+        """With a history, how the reliability holds on days left out."""
+        return self._fleet.reliability_details(rng, **wanted)
 
     @or_the_fleets
     def solve_neighbourhood(self, subproblem: Subproblem) -> Outcome | None:

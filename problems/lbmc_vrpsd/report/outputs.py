@@ -53,14 +53,15 @@ class FleetOutputs(FleetSolvers):
         """The routes' figures, and after a search its saving and how its promises hold."""
         plan, for_means, checks = self._plan(x), None, []
         if start is not None:
-            from lbmc_vrpsd.search.held_out import held_out
-
             is_certain = not (
                 self.instance.demands.variance.any() or self.instance.has_random_travel
             )
             is_plain = self.instance.is_basic and not self.fleet.types
             if math.isfinite(self.instance.capacity) if is_plain else not is_certain:
                 for_means = self._planner.rival(self._plan(start), plan, rng)
+        if not self._is_lenient and (self.fleet.service_level or self._judge.on_time):
+            from lbmc_vrpsd.search.held_out import held_out
+
             checks = held_out(self._judge, rng)
         return plan_details(self._judge, plan, self._roster, for_means, checks, rng)
 

@@ -4,6 +4,7 @@ The plan itself has seen every day. So, as in cross-validation, plans are made a
 part of the history in turn, and are then driven through that part.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +16,10 @@ from lbmc_routing.figures import Figure
 from lbmc_routing.fleet import Plan
 from lbmc_routing.judge import Judge
 from lbmc_routing.search.annealing import Schedule, anneal
-from lbmc_routing.search.model import make_model, make_network
+from lbmc_routing.search.model import Model, make_model, make_network
 from lbmc_routing.workday import drive
 from lbmc_vrpsd.search.effort import brief_steps
+from lbmc_vrpsd.search.reliable import Reliability, reliable_plan
 
 _PARTS = 5
 _FEWEST_DAYS = 10
@@ -26,43 +28,62 @@ _NEW_DAYS = 2000
 
 
 def held_out(judge: Judge, rng: np.random.Generator) -> list[Detail]:
-    """A row for each promise. It is about the routes and stops that come close to breaking it."""
-    instance, history = judge.instance, judge.instance.demands
+    """For the service level and `on_time`: the routes and stops that nearly break them."""
     promises = {"service_level": judge.fleet.service_level, "on_time": judge.on_time}
-    if not (isinstance(history, HistoryDemands) and any(promises.values())):
-        return []
-    if len(history.days) < _FEWEST_DAYS:
-        text = f"{len(history.days)} days are too few to tell how the promise holds on others"
-        return [Detail("held_out", {}, "On days left out", text)]
-    network, kept = make_network(instance), {name: list[Floats]() for name in promises}
+    kept = {name: list[Floats]() for name, level in promises.items() if level}
+    for blind, model, seen, new, count in _folds(judge, rng):
+        schedule = Schedule(brief_steps(judge.instance.size), 1.0, 0.02)
+        found = anneal(model, judge.fleet.most, [], schedule, rng, Budget())
+        own, later = _troubles(blind, found.plan, seen), _troubles(blind, found.plan, new)
+        for name, shares in kept.items() if found.is_feasible else ():
+            rates = own[name].mean(axis=1)
+            is_tight = rates >= 0.75 * rates.max()
+            shares.append(1 - later[name][is_tight].mean(axis=0).reshape(-1, count).mean(axis=0))
+    words = {"service_level": "routes ran without failure", "on_time": "stops were on time"}
+    claims = {name: (f"the tightest {words[name]}", promises[name]) for name in kept}
+    return _reported(judge, "held_out", claims, kept)
+
+
+def held_out_reliability(
+    judge: Judge, wanted: Reliability, rng: np.random.Generator
+) -> list[Detail]:
+    shares, steps = [], brief_steps(judge.instance.size) // 2
+    for blind, model, seen, new, count in _folds(judge, rng):
+        if plan := reliable_plan(blind, model, [], seen, wanted, steps, rng, Budget()):
+            shares.append(wanted.holds(blind, plan, new).reshape(-1, count).mean(axis=0))
+    claims = {"reliability": ("the recourse kept its limit", wanted.level)}
+    return _reported(judge, "held_out_reliability", claims, {"reliability": shares})
+
+
+def _folds(
+    judge: Judge, rng: np.random.Generator
+) -> Iterator[tuple[Judge, Model, Floats, Floats, int]]:
+    """A judge and a model without a part; the other days; the part's days, and their number."""
+    instance, history = judge.instance, judge.instance.demands
+    if not isinstance(history, HistoryDemands) or len(history.days) < _FEWEST_DAYS:
+        return
+    network = make_network(instance)
     for part in np.array_split(np.arange(len(history.days)), _PARTS):
         seen = HistoryDemands(np.delete(history.days, part, axis=0))
         blind = Judge(replace(instance, demands=seen), judge.fleet)
-        schedule = Schedule(brief_steps(instance.size), 1.0, 0.02)
-        model = make_model(blind, network, None)
-        found = anneal(model, judge.fleet.most, [], schedule, rng, Budget())
-        if found.is_feasible:
-            own = _troubles(blind, found.plan, _with_travel(blind, seen.days, rng))
-            new = _troubles(blind, found.plan, _with_travel(blind, history.days[part], rng))
-            for name, shares in kept.items():
-                rates = own[name].mean(axis=1)
-                is_tight = rates >= 0.75 * rates.max()
-                shares.append(
-                    1 - new[name][is_tight].mean(axis=0).reshape(-1, len(part)).mean(axis=0)
-                )
-    figures = {
-        name: Figure.share_of(np.concatenate(shares))
-        for name, shares in kept.items()
-        if promises[name] and shares
-    }
-    words = {"service_level": "routes ran without failure", "on_time": "stops were on time"}
+        days = (_with_travel(blind, each, rng) for each in (seen.days, history.days[part]))
+        yield blind, make_model(blind, network, None), next(days), next(days), len(part)
+
+
+def _reported(
+    judge: Judge, key: str, claims: dict[str, tuple[str, float]], kept: dict[str, list[Floats]]
+) -> list[Detail]:
+    if not isinstance(judge.instance.demands, HistoryDemands):
+        return []
+    figures = {name: Figure.share_of(np.concatenate(days)) for name, days in kept.items() if days}
     texts = [
-        f"the tightest {words[name]} on {figure.text('.2%')}, for a promised {promises[name]:.2%}"
+        f"{claims[name][0]} on {figure.text('.2%')}, for a promised {claims[name][1]:.2%}; "
         for name, figure in figures.items()
     ]
-    text = "; ".join(texts) + "; by brief plans, each made without a fifth of the history"
+    text = "".join(texts) + "by brief plans, each made without a fifth of the history"
     value = {name: figure.to_dict() for name, figure in figures.items()}
-    return [Detail("held_out", value, "On days left out", text if texts else "no plan was found")]
+    unknown = "unknown: the history is too short, or no plan was found for a part of it"
+    return [Detail(key, value, "On days left out", text if texts else unknown)]
 
 
 def _with_travel(judge: Judge, days: Floats, rng: np.random.Generator) -> Floats:

@@ -24,6 +24,7 @@ from lbmc_routing.search.model import Model, Network, make_model, make_network, 
 from lbmc_vrpsd.encoding import Encoding
 from lbmc_vrpsd.search.effort import LARGE, annealing_steps, brief_steps, steps_for_means
 from lbmc_vrpsd.search.recombination import recombine
+from lbmc_vrpsd.search.reliable import Reliability, reliable_plan
 from lbmc_vrpsd.search.spare import early_load
 
 _HOT, _COLD = 1.0, 0.02
@@ -96,6 +97,18 @@ class Planner:
             hot, steps = hot / 2, steps - early.steps
         found = self._anneal(model, start, Schedule(steps, hot, _COLD), rng, budget, most)
         return self._better([probed, found.plan], cost, scenarios, budget) or plan
+
+    def improve_reliably(
+        self,
+        plan: Plan,
+        days: Floats,
+        wanted: Reliability,
+        rng: np.random.Generator,
+        budget: Budget,
+    ) -> Plan:
+        """The days judge, but the true distribution guides: a sample is soon overfitted."""
+        judge, model = self._judge, self._true_model
+        return reliable_plan(judge, model, plan, days, wanted, self._steps, rng, budget)
 
     def recombine(self, subproblem: Subproblem) -> Plan | None:
         """A plan in the region that beats its centre, from known and annealed routes."""

@@ -187,3 +187,20 @@ def test_starts_do_not_run_out_while_most_plans_are_unexplored(limit):
         assert start is not None
         ones = tuple(np.flatnonzero(start).tolist())
         explored.append(lbmc.Neighbourhood(ones, problem.search_defaults()["kappa"]))
+
+
+@pytest.mark.parametrize("limit", [0.0, 25.0])
+def test_a_reliability_gets_the_best_plan_that_keeps_it(limit):
+    problem, _ = random_fleet(3, 5, "history", "plane", capacity=22)
+    days, costs = problem.observed_scenarios(), route_costs(problem.instance, problem.fleet, None)
+
+    def is_reliable(plan):
+        x = problem.to_decision({"routes": plan})
+        return (problem.recourse(x, days) <= limit + 1e-9).mean() >= 0.9
+
+    plans = sorted(all_plans(list(costs), problem.fleet, 5), key=lambda p: sum(map(costs.get, p)))
+    best = next(filter(is_reliable, plans))
+    assert best != plans[0]
+    result = lbmc.solve(problem, reliability=0.9, recourse_limit=limit, **phases(2))
+    assert result.objective == pytest.approx(sum(map(costs.get, best)))
+    assert 0.5 < result.details["held_out_reliability"]["reliability"]["value"] <= 1
