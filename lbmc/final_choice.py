@@ -27,6 +27,7 @@ from lbmc.solvers.greedy import greedy_decisions
 _LEAST_SECONDS = 0.2
 """Each of the last steps gets this long even after the time limit, or Ctrl-C."""
 
+_MOST_ESTIMATE_GROWTH = 500
 _FINALISTS, _SHARE_FOR_THE_RUNOFF = 5, 0.6
 _SHARES_TO_CERTIFY = 0.2, 0.65
 _VALUES_TO_CERTIFY = 40
@@ -167,13 +168,22 @@ def _appraised(findings: Findings, ones: Ones, test: Test | None) -> Answer | No
     # An exact value that was paid for once is not given up for the clock.
     seconds = None if is_exact else max(active_budget().remaining(), _LEAST_SECONDS)
     with spending(Budget(seconds)), while_time_lasts():
-        found = appraise(costs, costs.decision(ones), seed, findings.plan.evaluation_scenarios)
+        found = appraise(costs, costs.decision(ones), seed, _scenarios_to_estimate(findings))
         found = replace(found, test=test)
         if not found.is_feasible:
             return Answer(ones, Valuation(math.inf, exact=found.exact))
         if found.is_known:
             return Answer(ones, found.valuation(), found.is_admitted, found.result_fields())
     return None
+
+
+def _scenarios_to_estimate(findings: Findings) -> int:
+    """A search that grows its samples uses up a time limit, so its estimate may as well."""
+    plan, is_timed = findings.plan, math.isfinite(findings.run.budget.remaining())
+    grows = plan.solves_each_sample and plan.adapts("evaluation_scenarios") and is_timed
+    return plan.evaluation_scenarios * (
+        _MOST_ESTIMATE_GROWTH if grows and findings.timed_out else 1
+    )
 
 
 def _unappraised(findings: Findings) -> Answer | None:

@@ -90,6 +90,7 @@ def choose_strategy(costs: Costs, plan: Plan, method: str = "search") -> Strateg
     if scheme is PAPER:
         near = replace(near, within=Neighbourhood((), plan.kappa), node_limit=plan.node_limit)
         subproblems = choose(SOLVERS, job if method == "local-branching" else searching, near)
+        plan = _for_a_mixed_first_stage(costs, plan)
     return Strategy(
         job=job,
         plan=plan,
@@ -111,6 +112,16 @@ def _for_a_local_search(plan: Plan, variables: int, method: str) -> tuple[Scheme
         exactly = "recourse" in plan.asked and not plan.is_sampled
         defaults.update(round_size=2, patience=plan.patience and 2, searches_exactly=exactly)
     return scheme, replace(plan, **{k: v for k, v in defaults.items() if k not in plan.asked})
+
+
+def _for_a_mixed_first_stage(costs: Costs, plan: Plan) -> Plan:
+    """If one neighbourhood holds it all, the search solves ever larger samples, one at a time."""
+    problem = costs.problem
+    is_whole = plan.is_sampled and plan.kappa >= problem.variable_count
+    if not is_whole or variables_of(problem).all_binary or costs.objective.reliability is not None:
+        return plan
+    round_size = 1 if plan.adapts("round_size") else plan.round_size
+    return replace(plan, solves_each_sample=True, round_size=round_size)
 
 
 def _improvers(costs: Costs) -> tuple[type[Improver], ...]:

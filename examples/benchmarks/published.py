@@ -95,3 +95,22 @@ DCAP = _table("dcap233_200=1834.565  dcap243_300=2559.448  dcap342_500=1904.72")
 
 # Birge and Louveaux's textbook.
 FARMER = -108390
+
+SNIP = {
+    (name, budget): optimum
+    for name, optima in {
+        "snip0": (0.216429, 0.182439, 0.150108, 0.121485),
+        "snip1": (0.207121, 0.175512, 0.135959, 0.113353),
+    }.items()
+    for budget, optimum in zip((30, 50, 70, 90), optima, strict=True)
+}
+"""Chen and Luedtke's optima, to 0.02%, by instance and budget."""
+
+SAMPLED = {
+    "lands": 225.624,
+    "gbd": 1655.628,
+    "20term": 254311.55,
+    "ssn": 9.913,
+    "storm": 15498739.41,
+}
+"""Linderoth, Shapiro and Wright's estimates for their best decisions."""

@@ -25,6 +25,7 @@ JOBS = (
     "fleets.py DATA --slice :2 --pace 0.05 --customers 200",
     "working_day.py DATA --pace 0.03 --customers 200",
     "linear_recourse.py DATA --instances generated covering-2 --pace 0.05",
+    "linear_sets.py DATA interdiction commitment sampled_limits --slice :1 --pace 0.1",
     "siplib.py DATA --pace 0.1",
     "mixed.py DATA --slice :3 --pace 0.1 --scenarios 50",
     "saa_routing.py --slice :3 --pace 0.1",

@@ -1,11 +1,13 @@
 """Generated instances in the formats of the public sets, so that the benchmarks need no data."""
 
+import json
 import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import plain_day
+from interdiction import grid
 
 
 def write(folder: Path, size: int) -> Path:
@@ -19,10 +21,11 @@ def write(folder: Path, size: int) -> Path:
         "fleet/solomon/generated.txt": plain_day.with_windows(size, 4),
         "fleet/mixed_trucks/generated.vrp": plain_day.with_trucks(size, 5),
         "netdes/generated.dat": _network(size // 2),
+        "lagrangian/snip_generated.json": json.dumps(grid(1, size)),
     }
-    for name, is_mixed in (("sslp_generated", False), ("mixed/dcap_generated", True)):
-        for ending, lines in _servers(size // 2, is_mixed).items():
-            texts[f"siplib/{name}.{ending}"] = "\n".join([*lines, "ENDATA", ""])
+    for name in ("siplib/sslp_generated", "siplib/mixed/dcap_generated", "sampled/generated"):
+        for ending, lines in _servers(size // 2, "sslp" not in name).items():
+            texts[f"{name}.{ending}"] = "\n".join([*lines, "ENDATA", ""])
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")

@@ -30,9 +30,9 @@ def saa(
     ] = "auto",
     mip_solver: Annotated[str | None, option("A Pyomo solver for mpi-sppy.", "NAME")] = None,
     sampling: Annotated[
-        Literal["independent", "antithetic", "latin-hypercube"],
-        option("How a batch is drawn. [default: independent]"),
-    ] = "independent",
+        Literal["independent", "antithetic", "latin-hypercube"] | None,
+        option("How a batch is drawn. [default: independent, or latin-hypercube if mixed]"),
+    ] = None,
     target_gap: Annotated[
         float | None, option("Enlarge the batches until this fraction is certified.", "G")
     ] = None,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lbmc.base.arrays import Floats
-from lbmc.linear.recourse import Relaxed
+from lbmc.linear.relaxed import Relaxed
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.solvers.checked.evidence import ROUNDING
 

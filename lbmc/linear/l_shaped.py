@@ -115,7 +115,7 @@ class LShapedMethod:
             elif not has_learnt:
                 return
             elif cost < math.inf and value - cost > promised:
-                radius = max(radius / 2, _LEAST_RADIUS)
+                radius = max(radius / min(1 + (value - cost) / (promised or 1.0), 4), _LEAST_RADIUS)
 
     def visit(self, point: Floats, *, is_masters: bool = True) -> tuple[float, bool]:
         """The cost of a point, and whether it gave a new cut."""

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from lbmc.base.arrays import Floats, Ints
 from lbmc.linear.benders import feasibility_cuts
-from lbmc.linear.recourse import Relaxed
+from lbmc.linear.relaxed import Relaxed
 from lbmc.model.inequalities import Constraint
 from lbmc.model.objective import Objective
 from lbmc.solvers.checked.evidence import ROUNDING, LpAnswer

@@ -14,10 +14,11 @@ from lbmc.errors import InputWarning
 from lbmc.linear.extensive import solve_extensive_form
 from lbmc.linear.formulation import extensive_program
 from lbmc.linear.heuristics.crossover import CrossoverSearch
+from lbmc.linear.heuristics.relaxation_induced import search_around_the_relaxation
 from lbmc.linear.l_shaped import solve_by_l_shaped
 from lbmc.linear.subproblem import LinearSubproblem
 from lbmc.linear.tail_oracle import TailOracle
-from lbmc.linear.traits import LinearTraits
+from lbmc.linear.traits import COUPLED, NOT_COUPLED, NOT_DENSE, LinearTraits
 from lbmc.model.capabilities import QuickProof
 from lbmc.model.problem import capability
 from lbmc.model.subproblem import Outcome, Subproblem
@@ -165,11 +166,27 @@ class RepairAnnealing(LinearSolver):
             return FEW_CUTS_SUFFICE
         if not (region.node_limit and within and within.radius < problem.variable_count):
             return _ONLY_A_SEARCH
-        return None if problem._suits_the_annealer else "the LPs do not suit its dense simplex"
+        return problem._why_not_annealed()
 
     def _solve(self, region: Subproblem) -> Outcome | None:
         outcome = self.problem._searcher(region.scenarios).solve(region)
         return outcome if outcome.decision is not None or out_of_time() else None
+
+
+class RelaxationInduced(RepairAnnealing):
+    name = "relaxation-induced search"
+    takes_any_sample = False
+
+    def _declines(self, region: Subproblem) -> str | None:
+        if (reason := super()._declines(region)) == COUPLED:
+            return None
+        return reason if reason not in (None, NOT_DENSE) else NOT_COUPLED
+
+    def _solve(self, region: Subproblem) -> Outcome | None:
+        subproblem = self._begun(region)
+        with while_time_lasts():
+            search_around_the_relaxation(subproblem, self.job.rng or subproblem.rng)
+        return subproblem.outcome()
 
 
 class Crossover(LinearSolver):
@@ -314,6 +331,7 @@ class Relaxation(LinearSolver):
 LINEAR_SOLVERS: tuple[type[LinearSolver], ...] = (
     MipMaster,
     RepairAnnealing,
+    RelaxationInduced,
     Crossover,
     LShaped,
     RelaxationFirst,

@@ -8,7 +8,8 @@ import numpy as np
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.linear.batch import Batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
-from lbmc.linear.recourse import Recourse, Relaxed
+from lbmc.linear.recourse import Recourse
+from lbmc.linear.relaxed import Relaxed
 from lbmc.model.costs import Costs
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.solvers.branch_and_cut.oracle import Appraisal, Oracle

@@ -90,6 +90,8 @@ class LinearRecourseProblem(LinearTraits):
         if self._suits_the_annealer or self._suits_crossover:
             # One phase from the best decision, and one from a new start.
             defaults.update(kappa=max(min(_KAPPA, binaries), 1), levels=1, round_size=2)
+        elif self._has_a_coupled_first_stage:  # a start costs more than a descent
+            defaults.update(levels=1, descents=4)
         elif not self._variables.all_binary:
             kappa = size if binaries <= SMALL_FIRST_STAGE else _KAPPA
             defaults.update(kappa=kappa, levels=1, scenarios=_SCENARIOS_IF_MIXED)

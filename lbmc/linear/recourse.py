@@ -8,12 +8,10 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lbmc.base import doubts
 from lbmc.base.arrays import Decision, Floats, Ints
@@ -22,7 +20,8 @@ from lbmc.linear.batch import Batch
 from lbmc.linear.memo import Memo
 from lbmc.linear.program import LinearProgram
 from lbmc.linear.programs import Programs
-from lbmc.linear.second_stage import Relaxation, Value, optimal_cost
+from lbmc.linear.relaxed import CompiledRelaxations, Relaxed, Values, relaxed_on_highs
+from lbmc.linear.second_stage import Value, optimal_cost
 from lbmc.linear.structure import is_worth_compiling, suits_the_dense_simplex, suits_the_dense_tree
 from lbmc.model.first_stage import FirstStage
 from lbmc.model.objective import MEAN, Objective
@@ -30,59 +29,11 @@ from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.run.workers import map_owned, map_tasks
 
 if TYPE_CHECKING:
-    from lbmc.linear.simplex.chunk import Chunk
     from lbmc.linear.simplex.whole import WholeChunk
 
 _LPS_A_TASK = 64
 _MOST_MIPS_A_TASK = 8
 _LEAST_MIP_TASKS = 64
-
-
-@dataclass(frozen=True, eq=False)
-class Values:
-    """Each scenario's optimum lies from its bound to its cost. A doubt says why they differ."""
-
-    costs: Floats
-    bounds: Floats
-    doubts: list[str]
-
-    @classmethod
-    def of(cls, values: Iterable[Value]) -> Values:
-        costs, bounds, reasons = zip(*values, strict=True)
-        return cls(np.array(costs), np.array(bounds), list(reasons))
-
-    def doubt(self) -> str:
-        """The first, unless some scenario is proven infeasible: then the mean is certain."""
-        return "" if (self.bounds == math.inf).any() else next(filter(None, self.doubts), "")
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxed:
-    """Each scenario's LP at one point, with its tangent or, if infeasible, its shortfall's."""
-
-    values: Values
-    constants: Floats
-    slopes: Floats
-    is_mip: NDArray[np.bool_]
-
-    @classmethod
-    def joined(cls, parts: list[Relaxed]) -> Relaxed:
-        values = Values(
-            np.concatenate([part.values.costs for part in parts]),
-            np.concatenate([part.values.bounds for part in parts]),
-            [doubt for part in parts for doubt in part.values.doubts],
-        )
-        fields = ("constants", "slopes", "is_mip")
-        return cls(values, *(np.concatenate([getattr(p, f) for p in parts]) for f in fields))
-
-    @property
-    def feasible(self) -> NDArray[np.bool_]:
-        return self.values.bounds < math.inf
-
-    def tangents(self, floors: Floats) -> tuple[Floats, Floats]:
-        """Constants and slopes, with its floor for each scenario that has no tangent."""
-        usable = self.feasible & np.isfinite(self.constants)
-        return np.where(usable, self.constants, floors), self.slopes * usable[:, np.newaxis]
 
 
 class Owner(TwoStageBinaryProblem):
@@ -100,7 +51,7 @@ class Recourse:
         self.programs = Programs(stage, problem.second_stage_program)
         self._relaxed: Memo[Relaxed] = Memo(megabytes=128)
         self._mip_costs: Memo[Value] = Memo(megabytes=64)
-        self._chunks: Memo[Chunk] = Memo(megabytes=256)
+        self._chunks: Memo[CompiledRelaxations] = Memo(megabytes=256)
         self._whole_chunks: Memo[WholeChunk] = Memo(megabytes=256)
         self.mean_value_solutions: Memo[Decision] = Memo(megabytes=1)
         self._is_compiled: Memo[bool] = Memo(megabytes=1)
@@ -129,12 +80,11 @@ class Recourse:
             )
         return self._is_compiled.put(batch.key, known)
 
-    def chunk(self, programs: list[LinearProgram], key: bytes) -> Chunk:
+    def chunk(self, pairs: list[tuple[Any, bytes]]) -> CompiledRelaxations:
         """Built once in each process that is given these scenarios."""
-        from lbmc.linear.simplex.chunk import Chunk, compile_simplex
-
-        compile_simplex()
-        chunk = self._chunks.get(key) or Chunk(programs, len(self.stage.cost), self.sign)
+        if (chunk := self._chunks.get(key := b"".join(key for _, key in pairs))) is None:
+            programs = [self.programs.get(*pair) for pair in pairs]
+            chunk = CompiledRelaxations(programs, len(self.stage.cost), self.sign)
         return self._chunks.put(key, chunk, chunk.bytes)
 
     def whole_chunk(self, pairs: list[tuple[Any, bytes]]) -> WholeChunk | None:
@@ -218,15 +168,11 @@ def _pairs(batch: Batch, first: int, count: int) -> list[tuple[Any, bytes]]:
 def _relax_all(problem: Owner, task: Any) -> Relaxed:
     low, high, chunk, compiled = task
     recourse = problem._recourse
-    programs = [recourse.programs.get(scenario, key) for scenario, key in chunk]
-    guesses = None
+    require_time()
     if compiled:
-        guesses = recourse.chunk(programs, b"".join(key for _, key in chunk)).solutions(low)
-    solved = Relaxation(recourse.sign, low, high).solve(programs, guesses)
-    values, tangents = zip(*solved, strict=True)
-    constants, slopes = map(np.array, zip(*tangents, strict=True))
-    is_mip = np.array([recourse.is_mip(program) for program in programs])
-    return Relaxed(Values.of(values), constants, slopes, is_mip)
+        return recourse.chunk(chunk).at(low)
+    programs = [recourse.programs.get(*pair) for pair in chunk]
+    return relaxed_on_highs(programs, recourse.sign, low, high)
 
 
 def _solve_all(problem: Owner, task: Any) -> list[Value]:

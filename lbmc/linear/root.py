@@ -10,7 +10,7 @@ from collections.abc import Callable
 from lbmc.base.arrays import Floats
 from lbmc.base.budget import while_time_lasts
 from lbmc.linear.master import MultiCutMaster
-from lbmc.linear.recourse import Relaxed
+from lbmc.linear.relaxed import Relaxed
 
 _STALLS, _LEAST_GAIN = 3, 1e-4
 """After so many rounds that gain less, cuts are taken at the solution itself; then it ends."""

@@ -57,7 +57,7 @@ class Relaxation:
             for stage, guess in zip(stages, guesses or [None] * len(stages), strict=True)
         ]
         answers: list[LpAnswer] = []
-        for (_, solved), group in groupby(runs, lambda run: (_kind(run[0]), run[2] is None)):
+        for (_, solved), group in groupby(runs, lambda run: (kind_of(run[0]), run[2] is None)):
             programs, solutions, known = zip(*group, strict=True)
             if solved:
                 known = examine(programs, *map(np.array, zip(*solutions, strict=True)))
@@ -152,7 +152,7 @@ def optimal_cost(stage: LinearProgram, sign: float, x: Floats) -> Value:
     return Value(solved.cost, solved.bound, _doubt(solved.doubt) if solved.doubt else "")
 
 
-def _kind(program: Program) -> Any:
+def kind_of(program: LinearProgram) -> Any:
     """Programs of one kind are examined at once. To stack large matrices would gain nothing."""
     matrix = program.matrix
     return matrix.shape if 0 < matrix.nnz <= _WORTH_STACKING else id(matrix)

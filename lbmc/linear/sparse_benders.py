@@ -15,7 +15,8 @@ from lbmc.base.budget import require_time, share, spending, while_time_lasts
 from lbmc.linear.batch import Batch
 from lbmc.linear.heuristics.on_the_master import anneal
 from lbmc.linear.master import MultiCutMaster
-from lbmc.linear.recourse import Recourse, Relaxed
+from lbmc.linear.recourse import Recourse
+from lbmc.linear.relaxed import Relaxed
 from lbmc.linear.root import root_bound
 from lbmc.linear.subproblem import LinearSubproblem, exceeds
 from lbmc.model.first_stage import FEASIBILITY_TOLERANCE

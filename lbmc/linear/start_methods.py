@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from lbmc.base.arrays import Decision
+from lbmc.base.budget import while_time_lasts
 from lbmc.linear.heuristics.crossover import improved_on_a_sample
+from lbmc.linear.heuristics.relaxation_induced import search_around_the_relaxation
 from lbmc.linear.methods import FEW_CUTS_SUFFICE, IS_BINARY, NOT_LINEAR
 from lbmc.linear.starts import start_from_few_scenarios
 from lbmc.linear.subproblem import LinearSubproblem
-from lbmc.linear.traits import LinearTraits
+from lbmc.linear.traits import NOT_COUPLED, LinearTraits
 from lbmc.model.capabilities import StartHeuristic
 from lbmc.model.objective import MEAN
 from lbmc.model.subproblem import Subproblem
@@ -38,6 +40,10 @@ class LinearStart(Start):
         few = Subproblem(scenarios=scenarios, outside=region.outside, node_limit=_NODES)
         return self._start(self.costs.restricted(few), rng)
 
+    def _subproblem(self, region: Subproblem) -> LinearSubproblem:
+        batch = self.problem._batch(region.scenarios)
+        return LinearSubproblem(self.problem._recourse, batch, region, MEAN)
+
     def _cheapest(self, region: Subproblem) -> Decision | None:
         cost = self.costs.sign * self.problem._first_stage.cost
         return cheapest_decision(self.problem, cost, self.costs.restricted(region)).decision
@@ -56,10 +62,8 @@ class FewScenariosStart(LinearStart):
         return IS_BINARY if self.problem._variables.all_binary else None
 
     def _start(self, region: Subproblem, rng: np.random.Generator) -> Decision | None:
-        problem, batch = self.problem, self.problem._batch(region.scenarios)
-        subproblem = LinearSubproblem(problem._recourse, batch, region, MEAN)
-        x = start_from_few_scenarios(subproblem, rng)
-        is_rough = x is not None and problem._has_many_integers(len(batch))
+        x = start_from_few_scenarios(subproblem := self._subproblem(region), rng)
+        is_rough = self.problem._has_many_integers(len(subproblem.batch))
         return improved_on_a_sample(subproblem, x, rng) if x is not None and is_rough else x
 
 
@@ -82,13 +86,28 @@ class AnnealedStart(RelaxedStart):
     def _declines(self) -> str | None:
         if not self.problem._needs_many_cuts:
             return FEW_CUTS_SUFFICE
-        return None if self.problem._suits_the_annealer else "the LPs do not suit its dense simplex"
+        return self.problem._why_not_annealed()
 
     def _start(self, region: Subproblem, rng: np.random.Generator) -> Decision | None:
         if (rough := self._cheapest(Subproblem(scenarios=None, gap=0.5))) is None:
             return None
         x = self.problem._searcher(region.scenarios).start(rough, region, rng)
         return super()._start(region, rng) if x is None else x
+
+
+class RelaxationInducedStart(RelaxedStart):
+    name = "relaxation-induced search"
+
+    def _declines(self) -> str | None:
+        if not self.problem._needs_many_cuts:
+            return FEW_CUTS_SUFFICE
+        return None if self.problem._has_a_coupled_first_stage else NOT_COUPLED
+
+    def _start(self, region: Subproblem, rng: np.random.Generator) -> Decision | None:
+        subproblem = self._subproblem(region)
+        with while_time_lasts():
+            search_around_the_relaxation(subproblem, rng)
+        return super()._start(region, rng) if subproblem.best is None else subproblem.best
 
 
 class AnyStart(LinearStart):
@@ -107,5 +126,6 @@ LINEAR_STARTS: tuple[type[LinearStart], ...] = (
     FewScenariosStart,
     AnyStart,
     AnnealedStart,
+    RelaxationInducedStart,
     RelaxedStart,
 )

@@ -8,7 +8,7 @@ import numpy as np
 from lbmc.base.arrays import Decision, Floats
 from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.model import LinearModel
-from lbmc.linear.recourse import Relaxed
+from lbmc.linear.relaxed import Relaxed
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.objective import ROUNDING, Objective
 from lbmc.solvers.branch_and_cut.oracle import Oracle

@@ -21,6 +21,10 @@ from lbmc.model.subproblem import Subproblem
 if TYPE_CHECKING:
     from lbmc.linear.heuristics.searcher import Searcher
 
+COUPLED = "the first stage has too many rows for flips"
+NOT_COUPLED = "the first stage has few rows"
+NOT_DENSE = "the LPs do not suit its dense simplex"
+
 SAMPLE_SCENARIOS = 100
 _FEW_SCENARIOS, _FEW_FOR_A_MULTI_CUT_MASTER = 200, 2000
 """Up to so many listed scenarios, a search uses them all."""
@@ -33,6 +37,9 @@ _MOST_DENSE_ENTRIES = 20_000_000
 
 _MOST_INTEGERS = 400
 """With more in the recourse, a search gains more from crossover than from the extensive form."""
+
+_ROWS_A_VARIABLE = 3
+"""In more first-stage rows than this, a variable can seldom be flipped without many others."""
 
 _SPARSE = 0.05
 """The share of the variables in a cut. Network interdiction has 1%, and network design 20%."""
@@ -95,10 +102,19 @@ class LinearTraits(LinearModel):
             trials = (self._recourse.relaxed(point, few) for point in points)
             return all(t.feasible.all() and (t.slopes != 0).mean() <= _SPARSE for t in trials)
 
+    @property
+    def _has_a_coupled_first_stage(self) -> bool:
+        """Of those that need many cuts."""
+        rows = self._first_stage.matrix.shape[0]
+        is_coupled = self._first_stage.matrix.nnz > _ROWS_A_VARIABLE * self.variable_count
+        return self._needs_many_cuts and is_coupled and 2 * rows > self.variable_count
+
     @cached_property
     def _suits_the_annealer(self) -> bool:
         rows, size = self._first_stage.matrix.shape
-        if not self._needs_many_cuts or rows * size > _MOST_DENSE_ENTRIES or self._has_sparse_cuts:
+        if not self._needs_many_cuts or rows * size > _MOST_DENSE_ENTRIES:
+            return False
+        if self._has_sparse_cuts or self._has_a_coupled_first_stage:
             return False
         return suits_the_dense_simplex(self._typical_program, size)
 
@@ -116,6 +132,11 @@ class LinearTraits(LinearModel):
         if count > _FEW_FOR_A_MULTI_CUT_MASTER:
             return False
         return not self._variables.all_binary or self._has_sparse_cuts
+
+    def _why_not_annealed(self) -> str | None:
+        if self._suits_the_annealer:
+            return None
+        return COUPLED if self._has_a_coupled_first_stage else NOT_DENSE
 
     def _searcher(self, scenarios: Scenarios | None) -> "Searcher":
         from lbmc.linear.heuristics.searcher import Searcher

@@ -17,6 +17,7 @@ from lbmc.model.capabilities import ScenarioModel
 from lbmc.model.costs import Costs
 from lbmc.model.objective import failures_to_allow
 from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.sampling import draw_batch
 from lbmc.model.subproblem import (
     OPTIMALITY_TOLERANCE,
     Outcome,
@@ -26,7 +27,6 @@ from lbmc.model.subproblem import (
 )
 from lbmc.saa.bagging import Split
 from lbmc.saa.options import Options
-from lbmc.saa.sampling import draw_batch
 from lbmc.saa.threshold import ScenarioModels, totals_at
 from lbmc.saa.traced_models import doubt_unless_below
 from lbmc.solvers.methods import Job, SubproblemSolver

@@ -5,7 +5,7 @@ import math
 import os
 import warnings
 from concurrent.futures import Executor
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -18,6 +18,7 @@ from lbmc.model.capabilities import MeanScenario
 from lbmc.model.costs import Costs
 from lbmc.model.objective import MEAN, RiskOptions
 from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.sampling import gains_by_stratifying
 from lbmc.model.subproblem import Subproblem, is_closed
 from lbmc.run.frame import Run, open_run, public_call, require_run_options
 from lbmc.run.progress import ProgressCallback
@@ -26,7 +27,7 @@ from lbmc.saa.bagging import require_feasible
 from lbmc.saa.candidate import admit_candidate, claim_locally, figures_of, share_for_a_local_claim
 from lbmc.saa.design import Design, design_of
 from lbmc.saa.intervals import gap_of
-from lbmc.saa.options import BATCHES, SCENARIOS, Options
+from lbmc.saa.options import BATCHES, SAMPLING, SCENARIOS, Options
 from lbmc.saa.result import GapEstimate
 from lbmc.saa.rounds import Sampler
 from lbmc.saa.sizing import sized
@@ -36,6 +37,7 @@ from lbmc.saa.work import Work, best_round, result_of
 from lbmc.solvers.methods import Job, SubproblemSolver
 
 _SHARE_FOR_A_SIDE_STEP = 0.1
+_STRATIFIED = "saa sampling"
 
 
 @public_call
@@ -49,7 +51,7 @@ def estimate_gap(
     confidence: float = 0.95,
     backend: Literal["auto", "mpisppy", "oracle"] = "auto",
     mip_solver: str | None = None,
-    sampling: Literal["independent", "antithetic", "latin-hypercube"] = "independent",
+    sampling: Literal["independent", "antithetic", "latin-hypercube"] = SAMPLING,
     target_gap: float | None = None,
     batch_gap: float | None = None,
     vss: bool = False,
@@ -78,6 +80,8 @@ def estimate_gap(
         that is 200 or, with a `time_limit`, the size that pilot batches find to be best.
     backend: `mpisppy` solves extensive forms, on HiGHS or on the Pyomo solver `mip_solver`;
         `oracle` uses lbmc's exact solver; `auto` takes the first where the form is small.
+    sampling: how a batch is drawn. Unless it is given, a mixed first stage gets a Latin hypercube
+        where the problem offers one.
     target_gap: double `scenarios` until the gap is certified to be within this fraction.
     batch_gap: the fraction at which a batch may stop: 0, or a quarter of `target_gap`.
     vss, evpi: also give the value of the stochastic solution, and that of perfect information.
@@ -125,6 +129,8 @@ def estimate_gap(
         checkpoint=checkpoint,
         progress=progress,
     ) as run:
+        options = _with_its_sampling(run, design)
+        design = replace(design, options=options)
         work = Work(given, design.split, options.solver_gap, design.explanation().names())
         with run.keeping_the_best(), spending(run.budget):
             _estimate(run, design, time_limit, work)
@@ -139,6 +145,16 @@ def explain(problem: TwoStageBinaryProblem, **options: Any) -> Explanation:
     own = Options(**{field.name: asked.arguments[field.name] for field in fields(Options)})
     solution, seed = asked.arguments["solution"], asked.arguments["seed"]
     return design_of(problem, solution, own, RiskOptions.among(options), seed).explanation()
+
+
+def _with_its_sampling(run: Run, design: Design) -> Options:
+    """A checkpoint goes on with the sampling that its batches have had."""
+    options, stored = design.options, run.checkpoint.keys_from
+    is_free = options.sampling is SAMPLING and options.estimator != "bagging"
+    is_free = is_free and gains_by_stratifying(design.job.costs)
+    if stored(_STRATIFIED) or (is_free and not stored("saa batch")):
+        return replace(options, sampling=run.remember(_STRATIFIED, lambda: "latin-hypercube"))
+    return replace(options, sampling=str(options.sampling))
 
 
 def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) -> None:

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import Any
 
 from lbmc.base.validation import require_choice, require_count
 from lbmc.errors import InputError, InputWarning
@@ -16,7 +17,12 @@ class _Unasked(int):
     """A default that can be told from the same number when the caller gives it."""
 
 
+class _UnaskedText(str):
+    """Likewise."""
+
+
 BATCHES, SCENARIOS = 10, _Unasked(200)
+SAMPLING: Any = _UnaskedText("independent")
 _TAIL_SCENARIOS = 20
 """In a default batch. A thinner tail says too little of a CVaR."""
 

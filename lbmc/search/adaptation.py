@@ -15,6 +15,9 @@ _MOST_SAMPLE_GROWTH = 4
 _MOST_WORK_GROWTH = 16
 """Both double after a round without a gain, as small differences need more of either."""
 
+_MOST_GROWTH_IN_A_TIME_LIMIT = 256
+"""Of samples that are solved whole. Memory sets this limit."""
+
 
 class Adaptation:
     """For the paper's descents."""
@@ -39,6 +42,8 @@ class Adaptation:
         plan = self._plan
         if not plan.adaptive:
             return 0
+        if plan.solves_each_sample:
+            return size
         # Without a heuristic's or a sample's randomness, two revisits would do the same work.
         if self._revisits_pay and (plan.improve or plan.is_sampled):
             return size
@@ -56,10 +61,14 @@ class Adaptation:
 
     def _resize_subproblems(self, done: Round) -> None:
         plan = self._plan
-        if plan.adapts("scenarios") and not done.gained:
-            grown = min(2 * self.scenarios, _MOST_SAMPLE_GROWTH * plan.scenarios)
-            self.scenarios = max(self.scenarios, grown)
         finished = [step.complete for p in done.phases for d in p.descents for step in d.steps]
+        has_served = any(finished) if plan.solves_each_sample else not done.gained
+        if plan.adapts("scenarios") and has_served:
+            is_timed = plan.patience is None and plan.meta_phases is None
+            most = _MOST_SAMPLE_GROWTH
+            most = _MOST_GROWTH_IN_A_TIME_LIMIT if is_timed and plan.solves_each_sample else most
+            grown = min(2 * self.scenarios, most * plan.scenarios)
+            self.scenarios = max(self.scenarios, grown)
         if plan.adapts("kappa") and finished:
             if sum(finished) < len(finished) / 2:
                 self.kappa = self._most_kappa = max(self.kappa - _KAPPA_STEP, self._least_kappa)

@@ -9,6 +9,7 @@ from lbmc.base.arrays import Decision, Ones, Scenarios, ones_of
 from lbmc.base.budget import active_budget, out_of_time, spending
 from lbmc.base.seeds import stream
 from lbmc.model.objective import Merit
+from lbmc.model.sampling import sample_to_choose_on
 from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.search.descent import Level, descend, judged
 from lbmc.search.multi_descent import meta_phase
@@ -117,6 +118,6 @@ class PaperPhase:
         return found
 
     def _sample(self) -> Scenarios | None:
-        return (
-            self._costs.sample(self._rng, self._task.scenarios) if self._plan.is_sampled else None
-        )
+        if not self._plan.is_sampled:
+            return None
+        return sample_to_choose_on(self._costs, self._rng, self._task.scenarios)

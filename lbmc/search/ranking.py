@@ -9,7 +9,9 @@ import numpy as np
 from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, ones_of
 from lbmc.base.budget import Budget, require_time
 from lbmc.base.seeds import stream
+from lbmc.model.costs import Costs
 from lbmc.model.objective import INFEASIBLE, Merit
+from lbmc.model.sampling import gains_by_stratifying, sample_to_choose_on
 from lbmc.model.valuation import count_that_fits
 from lbmc.run.checkpoint import Kind, digest_of
 from lbmc.run.frame import Run
@@ -24,7 +26,7 @@ _LEAST_COMMON_SAMPLE = 16
 _SHARE_FOR_ONE_RANKING = 0.04
 """Of a time limit. A slow oracle gets a smaller sample, so that several can be ranked."""
 
-_SHORT, _LONG = "ranking sample", "long ranking sample"
+_SHORT, _LONG, _STRATIFIED = "ranking sample", "long ranking sample", "stratified ranking sample"
 _TWINS = Kind(
     write=lambda twins: [twin.to_json() for twin in twins],
     read=lambda stored: [*map(Candidate.from_json, stored)],
@@ -134,7 +136,9 @@ class Ranking:
         """On the common sample. Under a time limit, the first decision's speed may shorten it."""
         if self._common_sample is None:
             key, count = self._sample_size()
-            whole = self._costs.sample(stream(self._run.seed, "search ranking"), count)
+            rng = stream(self._run.seed, "search ranking")
+            draw = sample_to_choose_on if key == _STRATIFIED else Costs.sample
+            whole = draw(self._costs, rng, count)
             values: list[Floats] = []
             affordable = self._run.checkpoint.recall(
                 key, lambda: self._affordable(x, whole, values)
@@ -148,8 +152,9 @@ class Ranking:
     def _sample_size(self) -> tuple[str, int]:
         """Its key in the checkpoint, and its size. Stored costs tie a run to their sample."""
         plan, run = self._plan, self._run
-        if self._ranks_on_few or run.checkpoint.keys_from(_SHORT):
-            return _SHORT, min(_COMMON_SAMPLE_FACTOR * plan.scenarios, plan.evaluation_scenarios)
+        if (is_stored := run.checkpoint.keys_from(_SHORT)) or self._ranks_on_few:
+            key = _STRATIFIED if gains_by_stratifying(self._costs) and not is_stored else _SHORT
+            return key, min(_COMMON_SAMPLE_FACTOR * plan.scenarios, plan.evaluation_scenarios)
         few = self._costs.sample(stream(run.seed, "search ranking size"), 2)
         return _LONG, count_that_fits(few, plan.evaluation_scenarios)
 

@@ -124,6 +124,8 @@ class Plan:
     """Whether descents do without samples. A guarded one values only its winner exactly."""
     sample_growth: int = 64
     """The factor by which a guarded descent may enlarge its samples."""
+    solves_each_sample: bool = False
+    """Whether a subproblem finds its sample's optimum, so that only a larger sample can gain."""
 
     @property
     def is_sampled(self) -> bool:

@@ -19,6 +19,7 @@ COMMANDS = {
     "fleets.py": ("DATA --slice :1 --pace 0.01 --customers 8", 8),
     "working_day.py": ("DATA --pace 0.005 --customers 8 --alone", 4),
     "linear_recourse.py": ("DATA netdes proofs branching --instances generated --pace 0.01", 3),
+    "linear_sets.py": ("DATA interdiction sampled_limits --slice :1 --pace 0.05", 2),
     "local_branching_cuts.py": ("--slice :1 --pace 0.05", 1),
     "mixed.py": ("DATA --slice :1 --pace 0.03 --scenarios 2", 3),
     "paper_experiments.py": ("m_and_q against_l_shaped --slice :2 --seeds 1 --pace 0.01", 2),

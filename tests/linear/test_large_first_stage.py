@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import lbmc
 from commands import EXAMPLES
 from lbmc.linear import methods
-from lbmc.linear.heuristics import searcher
+from lbmc.linear.heuristics import relaxation_induced, searcher
 from lbmc.linear.master import MultiCutMaster
 from lbmc.linear.root import root_bound
 from lbmc.linear.second_stage import held_at
@@ -138,3 +138,44 @@ def test_the_root_closes_on_the_relaxation_of_the_extensive_form(problem):
     bound = root_bound(master, lambda x: recourse.relaxed(x, batch), first.upper / 2)
     relaxed = costs.sign * optimum(problem, whole=False)
     assert relaxed - 2e-3 * abs(relaxed) <= bound <= relaxed + 1e-6
+
+
+class Shifts(lbmc.LinearRecourseProblem):
+    """Three machines in eight hours, each of which runs for three hours once it has begun."""
+
+    def first_stage_program(self):
+        rows = [
+            np.bincount(8 * machine + np.array([hour - 1, hour, later]), [1, -1, 1], 24)
+            for machine in range(3)
+            for hour in range(1, 7)
+            for later in range(hour + 1, min(hour + 3, 8))
+        ]
+        sides = {"row_lower": 0, "row_upper": math.inf, "lower": 0, "upper": 1, "integer": True}
+        return lbmc.LinearProgram(cost=np.repeat([30, 22, 9], 8), matrix=rows, **sides)
+
+    def second_stage_program(self, demand):
+        room = np.hstack([-np.diag(np.repeat([9, 6, 2], 8)), np.eye(24), np.zeros((24, 8))])
+        meet = np.hstack([np.zeros((8, 24)), np.tile(np.eye(8), 4)])
+        return lbmc.LinearProgram(
+            cost=np.repeat([0, 0, 0, 1, 2, 3, 40], 8),
+            matrix=np.vstack([room, meet]),
+            row_lower=np.append(np.full(24, -math.inf), demand),
+            row_upper=np.append(np.zeros(24), demand),
+            lower=0,
+            upper=np.append(np.ones(24), np.full(32, math.inf)),
+            integer=False,
+        )
+
+    def scenarios(self):
+        rng = np.random.default_rng(0)
+        return [(0.1, rng.gamma(9, [0.2, 1, 0.3, 1.4, 0.1, 0.9, 0.2, 1])) for _ in range(10)]
+
+
+@pytest.mark.parametrize("most_entries", [1, 10**6], ids=["some scenarios", "all"])
+def test_a_first_stage_of_many_rows_is_searched_around_its_relaxation(monkeypatch, most_entries):
+    monkeypatch.setattr(relaxation_induced, "_MOST_ENTRIES", most_entries)
+    result = lbmc.solve(Shifts(), settings=lbmc.SearchSettings(meta_phases=1), workers=1)
+    assert result.strategy["start"] == result.strategy["subproblems"] == "relaxation-induced search"
+    assert result.objective == pytest.approx(
+        optimum(Shifts()), rel=0.05 if most_entries < 9 else 1e-4
+    )

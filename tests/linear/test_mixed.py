@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import lbmc
 from commands import EXAMPLES
 from lbmc.base.arrays import decision_from, ones_of
-from lbmc.linear import master, methods, starts, traits
+from lbmc.linear import master, methods, starts, structure, traits
 from lbmc.linear.heuristics import crossover
 
 FARMER = EXAMPLES / "mpisppy" / "farmer.py"
@@ -145,16 +145,21 @@ def test_a_bound_that_ignores_integrality_says_so(generated):
     assert result.lower_bound < optimum(trucks) <= result.objective + 1e-6
 
 
-def test_crossover_comes_close_on_integer_recourse(generated, monkeypatch):
+@pytest.mark.parametrize("risk", [{}, {"cvar": 0.5, "cvar_weight": 0.5}], ids=["mean", "CVaR"])
+def test_crossover_comes_close_on_integer_recourse(generated, monkeypatch, risk):
     monkeypatch.setattr(traits, "_MOST_INTEGERS", 60)
     monkeypatch.setattr(traits, "FEW_SCENARIOS", 1)
     monkeypatch.setattr(starts, "FEW_SCENARIOS", 1)
     monkeypatch.setattr(crossover, "_COARSE_SCENARIOS", 2)
     trucks = generated.Trucks(outcomes=4)
-    result = lbmc.solve(trucks, settings=lbmc.SearchSettings(meta_phases=1), workers=1)
+    options = {"workers": 1, **risk}
+    result = lbmc.solve(trucks, settings=lbmc.SearchSettings(meta_phases=1), **options)
+    best = lbmc.solve(trucks, method="exact", **options).objective if risk else optimum(trucks)
+    assert result.strategy["subproblems"] == "local search with crossover"
     assert not any(step["complete"] for d in result.descents for step in d["subproblems"])
-    assert result.objective == pytest.approx(optimum(trucks), rel=5e-3)
-    assert result.objective == pytest.approx(lbmc.evaluate(trucks, result, scenarios=2).objective)
+    assert result.objective == pytest.approx(best, rel=5e-3)
+    valued = lbmc.evaluate(trucks, result, scenarios=2, **risk)
+    assert result.objective == pytest.approx(valued.objective)
 
 
 class Shelved(Shop):
@@ -193,6 +198,75 @@ def test_a_sampled_problem_comes_near_its_closed_form():
     order = result.solution["values"]["order"]
     assert order - 4 * (order - order**2 / 200) < -111
     assert (result.status, result.evaluation) == ("feasible", "sampled")
+
+
+class Stratified(Newsvendor):
+    def uniform_count(self):
+        return 1
+
+    def scenarios_from_uniforms(self, uniforms):
+        return 100 * uniforms[:, 0]
+
+
+def test_a_continuous_search_doubles_its_stratified_samples():
+    result = lbmc.solve(Stratified(), settings=lbmc.SearchSettings(meta_phases=3), workers=1)
+    assert [descent["scenarios"] for descent in result.descents] == [250, 500, 1000]
+    assert result.solution["values"]["order"] == pytest.approx(75, abs=0.4)
+
+
+def test_batches_are_stratified_unless_the_caller_or_a_checkpoint_says_otherwise(tmp_path):
+    def estimate(file, **options):
+        options |= {"batches": 2, "scenarios": 8, "backend": "oracle", "workers": 1}
+        return lbmc.estimate_gap(Stratified(), [70], checkpoint=tmp_path / file, **options)
+
+    for _ in range(2):
+        assert estimate("own").sampling == "latin-hypercube"
+    asked = estimate("asked", sampling="independent")
+    assert (asked.sampling, asked.gap) == ("independent", estimate("asked").gap)
+    assert estimate("asked").sampling == "independent"
+
+
+class TailLoss(lbmc.LinearRecourseProblem):
+    """CVaR by hand, with a free threshold, and a matrix of its own in each of many scenarios."""
+
+    losses = np.random.default_rng(1).normal([-1, -2, -3], [2, 4, 7], (250, 3))
+
+    def first_stage_program(self):
+        limits = {"lower": [0, 0, 0, -math.inf], "upper": math.inf, "row_lower": 1, "row_upper": 1}
+        return _program([0, 0, 0, 1], [[1, 1, 1, 0]], **limits)
+
+    def second_stage_program(self, day):
+        limits = {"lower": [0, 0, 0, -math.inf, 0], "upper": math.inf, "row_upper": math.inf}
+        return _program([0, 0, 0, 0, 20], [[*-self.losses[day], 1, 1]], row_lower=0, **limits)
+
+    def scenarios(self):
+        return [(1 / len(self.losses), day) for day in range(len(self.losses))]
+
+
+@pytest.mark.parametrize("small", [1, 10**6], ids=["cuts", "extensive form"])
+def test_a_small_lp_with_many_scenarios_is_proven_without_being_asked(monkeypatch, small):
+    monkeypatch.setattr(methods, "SMALL_ENTRIES", small)
+    monkeypatch.setattr(traits, "_FEW_FOR_A_MULTI_CUT_MASTER", 200)
+    monkeypatch.setattr(structure, "_WORTH_COMPILING", small)
+    result = lbmc.solve(TailLoss(), workers=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(TailLoss())))
+
+
+@pytest.mark.parametrize(("unit", "largest"), [(1e4, 100), (1, 1e6)])
+def test_a_reliable_plant_is_found_whatever_its_prices(unit, largest):
+    class Plant(lbmc.LinearRecourseProblem):
+        def first_stage_program(self):
+            limits = {"upper": [1, math.inf], "row_upper": 0, "integer": [True, False]}
+            return _program([50 * unit, 2 * unit], [[-largest, 1]], **limits)
+
+        def second_stage_program(self, demand):
+            limits = {"upper": math.inf, "row_lower": demand, "row_upper": math.inf}
+            return _program([0, 0, 6 * unit], [[0, 1, 1]], **limits)
+
+        def scenarios(self):
+            return [(0.25, 20.5), (0.5, 42.5), (0.15, 80), (0.1, 95)]
+
+    assert lbmc.solve(Plant(), reliability=0.9, workers=1).objective == pytest.approx(219 * unit)
 
 
 def test_an_impossible_problem_is_proven_so_and_an_unbounded_one_refused():

@@ -9,9 +9,9 @@ from scipy import stats
 import lbmc
 from black_boxes import Rugged, permutation
 from lbmc.base.seeds import stream
+from lbmc.model.sampling import draw_batch
 from lbmc.saa.batch import BatchRecord
 from lbmc.saa.rounds import fair_sample, time_share
-from lbmc.saa.sampling import draw_batch
 from saa_problems import ModelledKnapsack, ranked
 from toys import Knapsack, feasible_decisions, true_objective, true_optimum
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from lbmc.base.arrays import Floats
+from lbmc.base.arrays import Flags, Floats
 from lbmc.base.budget import Budget, spending
 from lbmc.base.compiled import compile_notice
 from lbmc.linear.program import LinearProgram
@@ -20,14 +20,23 @@ class Chunk:
     """Each call starts from the slacks, so its result depends on the point alone."""
 
     def __init__(self, programs: Sequence[LinearProgram], size: int, sign: float) -> None:
-        self._layouts = layouts_of(programs, size)
-        self._heights = [program.matrix.shape[0] for program in programs]
-        self._stack = stacked(programs, self._layouts, sign)
-        self.bytes = stack_bytes(self._stack)
-        self.bytes += sum(40 * (len(x.own.values) + len(x.gated)) for x in set(self._layouts))
+        layouts = layouts_of(programs, size)
+        self._shapes = [program.matrix.shape for program in programs]
+        self._stack = stack = stacked(programs, layouts, sign)
+        self._height, width = max(shape[0] for shape in self._shapes), stack.cost.shape[1]
+        activities = width - (stack.by_row.starts.shape[1] - 1)
+        # Where each row's multiplier is among the prices, and in what unit.
+        self._places = np.zeros((len(programs), self._height), dtype=np.int32)
+        self._units = np.zeros(self._places.shape)
+        for s, layout in enumerate(layouts):
+            places, units = self._places[s], self._units[s]
+            places[layout.rows] = activities + np.arange(len(layout.rows))
+            places[layout.gate_rows] = layout.gated
+            units[layout.rows], units[layout.gate_rows] = layout.scales, 1 / layout.entries
+        self.bytes = stack_bytes(stack) + self._places.nbytes + self._units.nbytes
 
-    def solutions(self, x: Floats) -> list[tuple[Floats, Floats] | None]:
-        """Each scenario's point and its rows' multipliers; None if it seems infeasible."""
+    def arrays(self, x: Floats) -> tuple[Floats, Floats, Flags]:
+        """The points and their rows' multipliers, padded to one length; and which seem feasible."""
         stack, bases = self._stack, new_bases(self._stack, 1)
         points, prices = np.empty((2, *stack.cost.shape))
         solve_each(stack, bases, np.array(x, dtype=float), points, prices)
@@ -36,15 +45,18 @@ class Chunk:
         activities = stack.elastic + 2 * len(bases.rhs)
         violated = points[:, stack.elastic : activities].sum(axis=1) > 1e-7
         violated |= (stack.lower > stack.upper).any(axis=1)  # no later check looks at these
-        solutions: list[tuple[Floats, Floats] | None] = []
-        for s, layout in enumerate(self._layouts):
-            duals = np.zeros(self._heights[s])
-            duals[layout.rows] = layout.scales * prices[s, activities:][: len(layout.rows)]
-            if len(layout.gated):
-                duals[layout.gate_rows] = prices[s, layout.gated] / layout.entries
-            point = np.concatenate([x, points[s, : layout.width]])
-            solutions.append(None if violated[s] else (point, duals))
-        return solutions
+        duals = self._units * np.take_along_axis(prices, self._places, axis=1)
+        decisions = np.broadcast_to(x, (len(points), len(x)))
+        return np.hstack([decisions, points[:, : stack.elastic]]), duals, ~violated
+
+    def solutions(self, x: Floats) -> list[tuple[Floats, Floats] | None]:
+        """Each scenario's point and its rows' multipliers; None if it seems infeasible."""
+        return [
+            (point[:width], duals[:height]) if is_feasible else None
+            for (height, width), point, duals, is_feasible in zip(
+                self._shapes, *self.arrays(x), strict=True
+            )
+        ]
 
 
 def tiny_program() -> LinearProgram:

@@ -1,13 +1,46 @@
-"""Stacks the matrices of many programs."""
+"""Stacks many programs into one."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from lbmc.base.arrays import Floats, Ints
-from lbmc.model.program import LinearProgram
+from lbmc.model.program import VECTORS, LinearProgram
+from lbmc.solvers.checked.program import Entries, Program
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stacked(Program):
+    """Programs of one shape. A vector in which they differ has a row for each.
+
+    If their matrices differ, they are the blocks of this one.
+    """
+
+    own_entries: Entries
+
+    def __post_init__(self) -> None:
+        pass
+
+    @property
+    def entries(self) -> Entries:
+        return self.own_entries
+
+
+def stack_of(programs: Sequence[Program]) -> Program:
+    first = programs[0]
+    if len(programs) == 1:
+        return first
+    fields: dict[str, Any] = {}
+    for field in VECTORS:
+        parts = [getattr(program, field) for program in programs]
+        fields[field] = np.array(parts) if any(p is not parts[0] for p in parts) else parts[0]
+    if all(program.matrix is first.matrix for program in programs):
+        return Stacked(**fields, matrix=first.matrix, own_entries=first.entries)
+    matrix = block_angular([program.matrix for program in programs], 0)
+    return Stacked(**fields, matrix=matrix, own_entries=Entries(matrix))
 
 
 def joined(programs: Sequence[LinearProgram], field: str) -> Any:

@@ -6,13 +6,13 @@ they were found (Neumaier and Shcherbina), so a solver's error can only make a b
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lbmc.base.arrays import Floats
-from lbmc.solvers.checked.blocks import block_angular
+from lbmc.solvers.checked.blocks import stack_of
 from lbmc.solvers.checked.program import Program, extremes
 
 ROW_TOLERANCE = 1e-7
@@ -59,9 +59,30 @@ def satisfies(program: Program, point: Floats, priced_at: float) -> bool:
     return bool(mending <= value_tolerance(program.cost, point))
 
 
+class Evidence(NamedTuple):
+    """The fields of `LpAnswer`, with a row for each of several programs."""
+
+    costs: Floats
+    bounds: Floats
+    points: Floats
+    slopes: Floats
+    margins: Floats
+
+
 def examine(programs: Sequence[Program], points: Floats, duals: Floats) -> list[LpAnswer]:
     """Of programs of one shape, a row of `points` and `duals` each: at once, for speed."""
-    program = _stacked(programs)
+    costs, bounds, points, slopes, margins = examine_stack(stack_of(programs), points, duals)
+    return [
+        LpAnswer(cost=cost, bound=bound, point=point, slopes=slope, margin=margin)
+        if bound > -math.inf
+        else LpAnswer(cost=cost, point=point)
+        for cost, bound, point, slope, margin in zip(
+            costs.tolist(), bounds.tolist(), points, slopes, margins.tolist(), strict=True
+        )
+    ]
+
+
+def examine_stack(program: Program, points: Floats, duals: Floats) -> Evidence:
     entries, lower, upper = program.entries, program.lower, program.upper
     points = np.minimum(np.maximum(points, lower), upper)
     below, above = _excesses(program, points)
@@ -91,15 +112,7 @@ def examine(programs: Sequence[Program], points: Floats, duals: Floats) -> list[
     rounding = 4 * ROUNDING * (total + (weights * (lower == upper)).sum(axis=1))
     bounds = np.where(settled, costs, costs - errors - ROUNDING * total)
     margins = rounding + np.where(settled, errors, 0.0)
-    costs = np.where(holds, costs, math.inf)
-    return [
-        LpAnswer(cost=cost, bound=bound, point=point, slopes=slope, margin=margin)
-        if bound > -math.inf
-        else LpAnswer(cost=cost, point=point)
-        for cost, bound, point, slope, margin in zip(
-            costs.tolist(), bounds.tolist(), points, slopes, margins.tolist(), strict=True
-        )
-    ]
+    return Evidence(np.where(holds, costs, math.inf), bounds, points, slopes, margins)
 
 
 def refutes(program: Program, ray: Floats) -> bool:
@@ -166,15 +179,3 @@ def _times(matrix: Any, vectors: Floats) -> Floats:
     if matrix.shape[1] == vectors.shape[-1]:
         return (matrix @ vectors.T).T
     return (matrix @ vectors.ravel()).reshape(len(vectors), -1)
-
-
-def _stacked(programs: Sequence[Program]) -> Program:
-    first = programs[0]
-    fields: dict[str, Any] = {}
-    for field in ("cost", "lower", "upper", "row_lower", "row_upper", "integer"):
-        parts = [getattr(program, field) for program in programs]
-        if any(part is not parts[0] for part in parts):
-            fields[field] = np.array(parts)
-    if any(program.matrix is not first.matrix for program in programs):
-        fields["matrix"] = block_angular([program.matrix for program in programs], 0)
-    return replace(first, **fields) if fields else first

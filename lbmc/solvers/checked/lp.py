@@ -51,12 +51,13 @@ class WarmLp:
 
     def solve(self, lower: Floats, upper: Floats) -> LpAnswer:
         """With the columns between these limits."""
-        status = self._run(lower, upper)
-        answer = answer_of(self.program, self._highs, status)
-        if self._gap and answer.point is not None:
-            cost = float(self.program.cost @ answer.point)
-            if abs(cost - answer.bound) <= self._gap * abs(cost + self.program.offset):
+        for _ in range(2):
+            status = self._run(lower, upper)
+            answer = answer_of(self.program, self._highs, status)
+            if answer.is_settled or self._is_near(answer):
                 return answer
+            # Factorising anew usually mends it, in a hundredth of the time of a cold start.
+            self._highs.setBasis(self._highs.getBasis())
         return settle(self.program, answer)
 
     def guess(self, lower: Floats, upper: Floats) -> Floats | None:
@@ -74,6 +75,12 @@ class WarmLp:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
         kept = np.setdiff1d(np.arange(len(self.program.row_lower)), rows)
         self.program = self.program.part(rows=kept)
+
+    def _is_near(self, answer: LpAnswer) -> bool:
+        if not self._gap or answer.point is None:
+            return False
+        cost = float(self.program.cost @ answer.point)
+        return abs(cost - answer.bound) <= self._gap * abs(cost + self.program.offset)
 
     def _run(self, lower: Floats, upper: Floats) -> Any:
         at = np.flatnonzero((lower != self.program.lower) | (upper != self.program.upper))
