@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import astuple, replace
 
-from lbmc.base import signals
+from lbmc.base import evaluations, signals
 from lbmc.base.arrays import Ones, ones_of
 from lbmc.base.budget import Budget, active_budget, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
@@ -91,7 +91,12 @@ def finish_ranking(findings: Findings, part: float) -> None:
         findings.take_in_the_incumbent()
         if ranking.leader() is None:
             _fall_back(findings)
-    with run.keeping_the_best(), spending(last_budget()), while_time_lasts():
+    # Ranking must not take the evaluations that the estimate needs.
+    spare = evaluations.left() - findings.plan.evaluation_scenarios / part
+    ration = evaluations.metered(
+        spare if findings.costs.objective.reliability is None else spare / 4
+    )
+    with ration, run.keeping_the_best(), spending(last_budget()), while_time_lasts():
         ranking.rank_waiting()
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from numbers import Real
 from typing import Any, Literal
 
+from lbmc.base import evaluations
 from lbmc.base.budget import has_cut_work_short, spending
 from lbmc.base.seeds import stream
 from lbmc.base.validation import require_choice
@@ -25,12 +26,13 @@ from lbmc.report.result import Result, value_fields
 from lbmc.risk.appraisal import Appraisal
 from lbmc.run.frame import open_run, prepared, public_call, require_run_options
 from lbmc.run.progress import ProgressCallback
+from lbmc.search import rationing
 from lbmc.search.answers import Answer, no_worse_than_before
 from lbmc.search.findings import Findings
 from lbmc.search.local_branching import local_branching
 from lbmc.search.proof import prove, prove_if_quick
 from lbmc.search.records import Descent
-from lbmc.search.rounds import Search
+from lbmc.search.rounds import search_for
 from lbmc.search.schemes import PAPER
 from lbmc.search.settings import SearchSettings
 from lbmc.search.timeline import gained_lately
@@ -62,6 +64,7 @@ def solve(
     max_changes: int | None = None,
     fix: Mapping[str, float] | None = None,
     alternatives: int | None = None,
+    max_evaluations: int | None = None,
 ) -> Result:
     """Find a good first-stage decision or, with `method="exact"`, prove how good it is.
 
@@ -71,6 +74,8 @@ def solve(
     seed: the source of all randomness.
     time_limit: seconds. The search uses them all, unless it has a proof; with no limit it
         stops when it stalls.
+    max_evaluations: for a black box, the most scenarios that `recourse` values in the whole run.
+        The search plans for them. Without a time limit, a seed then gives the same result.
     gap: the relative gap, as a fraction, at which the exact method stops.
     workers: local processes; all cores by default. `executor` runs the work instead.
     checkpoint: a file to save progress in, and to resume from if it exists.
@@ -96,20 +101,31 @@ def solve(
     with prepared(problem, solves_exactly=method == "exact"):
         asked = read_questions(problem, start, fix, max_changes, alternatives)
         costs = Costs.under(problem, risk, asked.restriction)
-        plan = plan_search(costs, settings, preset, method, timed=time_limit is not None)
-        strategy = choose_strategy(costs, plan, method)
+        plan = plan_search(
+            costs,
+            settings,
+            preset,
+            method,
+            timed=time_limit is not None,
+            max_evaluations=max_evaluations,
+        )
+        strategy = choose_strategy(costs, plan, method, time_limit)
         strategy.prepare()
+    ration = rationing.for_the_run(strategy, has_checkpoint=checkpoint is not None)
     command = asked.tied_to(risk.tied_to("solve"))
-    with open_run(
-        problem,
-        {"command": command, "method": method, "gap": gap, **plan.identity()},
-        seed=seed,
-        time_limit=time_limit,
-        workers=workers,
-        executor=executor,
-        checkpoint=checkpoint,
-        progress=progress,
-    ) as run:
+    with (
+        open_run(
+            problem,
+            {"command": command, "method": method, "gap": gap, **plan.identity()},
+            seed=seed,
+            time_limit=time_limit,
+            workers=workers,
+            executor=executor,
+            checkpoint=checkpoint,
+            progress=progress,
+        ) as run,
+        evaluations.metered(ration),
+    ):
         return run.finish(result_of_the_method(Findings(run, strategy), method, gap or 0.0, asked))
 
 
@@ -131,8 +147,15 @@ def explain(problem: TwoStageBinaryProblem, **options: Any) -> Explanation:
     with prepared(problem):
         questions = map(options.get, ("start", "fix", "max_changes", "alternatives"))
         costs = Costs.under(problem, risk, read_questions(problem, *questions).restriction)
-        plan = plan_search(costs, settings, preset, method, timed=time_limit is not None)
-        strategy = choose_strategy(costs, plan, method)
+        plan = plan_search(
+            costs,
+            settings,
+            preset,
+            method,
+            timed=time_limit is not None,
+            max_evaluations=options.get("max_evaluations"),
+        )
+        strategy = choose_strategy(costs, plan, method, time_limit)
         bound = bound_part(strategy.bound)
         if strategy.proves_on_a_sample and bound.name != NONE:
             bound = Part(bound.name, bound.declined, "of one sample; `saa` bounds the problem")
@@ -162,8 +185,13 @@ def _run_method(follow_up: FollowUp, method: str, gap: float) -> Answer | None:
         follow_up.share_to_search * _seconds_for_the_method(findings, method)
     )
     first = budget.at_most(follow_up.share_for_the_best(method) * budget.remaining())
-    search = Search(findings)
-    with run.keeping_the_best(), spending(first):
+    search = search_for(findings)
+    ration = rationing.for_the_search(findings.strategy, follow_up.estimates)
+    with (
+        evaluations.metered(ration * follow_up.share_for_the_best(method)) as meter,
+        run.keeping_the_best(),
+        spending(first),
+    ):
         if method == "search":
             if not prove_if_quick(findings):
                 search.run()
@@ -172,7 +200,8 @@ def _run_method(follow_up: FollowUp, method: str, gap: float) -> Answer | None:
         else:
             local_branching(findings)
     findings.timed_out = first.remaining() < 0.05
-    with run.keeping_the_best(), spending(budget):
+    findings.is_spent = rationing.is_spent(meter)
+    with evaluations.metered(ration - meter.used), run.keeping_the_best(), spending(budget):
         follow_up.seek_alternatives(method, gap)
     answer = choose_answer(findings, follow_up.share_to_choose)
     for _ in range(_RETRIES if method == "search" and plan.adapts("scenarios") else 0):
@@ -197,11 +226,16 @@ def _seconds_for_the_method(findings: Findings, method: str) -> float:
     return min(max(own, PAPER.share_before_estimating * seconds), part * seconds)
 
 
+def _stop_reason(findings: Findings) -> str:
+    reason = findings.run.stop_reason(timed_out=findings.timed_out)
+    return "evaluation limit" if reason == "finished" and findings.is_spent else reason
+
+
 def _still_gaining(findings: Findings, history: list[tuple[float, float]]) -> bool | None:
     run = findings.run
     if not history or run.failure is not None:
         return None
-    if run.stop_reason(timed_out=findings.timed_out) == "finished":
+    if _stop_reason(findings) == "finished":
         return findings.last_round_gained
     if len(history) == 1 and sum(len(descent.steps) for descent in findings.descents) <= 1:
         return None  # it had hardly begun
@@ -257,7 +291,7 @@ def _result(
         sample_gap=findings.sample_gap,
         maximize=problem.maximize,
         method=method,
-        stop_reason=run.stop_reason(timed_out=findings.timed_out),
+        stop_reason=_stop_reason(findings),
         still_gaining=_still_gaining(findings, history) if method == "search" else None,
         seed=int(run.seed),
         settings=findings.plan.settings(),

@@ -46,3 +46,62 @@ class Stalls(lbmc.TwoStageBinaryProblem):
 class KnownStalls(Stalls):
     def expected_recourse(self, x):
         return self.true_value(x) - x.sum()
+
+
+class Suppliers(lbmc.TwoStageBinaryProblem):
+    """One order from one supplier. The best needs a far larger order, as most of it spoils."""
+
+    YIELDS, PRICES = np.array([1.0, 0.5, 0.2]), np.array([2.0, 1.1, 0.34])
+
+    def first_stage_model(self):
+        model = pyo.ConcreteModel()
+        model.order = pyo.Var(domain=pyo.Integers, bounds=(0, 600))
+        model.use = pyo.Var(range(3), domain=pyo.Binary)
+        model.one = pyo.Constraint(expr=sum(model.use.values()) == 1)
+        model.cost = pyo.Objective(expr=0)
+        return model
+
+    def sample(self, rng, count):
+        return rng.uniform(80, 120, count)
+
+    def recourse(self, x, scenarios):
+        short = np.maximum(scenarios - x[0] * self.YIELDS @ x[1:], 0)
+        return x[0] * self.PRICES @ x[1:] + 8 * short
+
+
+class Flows(lbmc.TwoStageBinaryProblem):
+    """A table with given margins, as near to a noisy target as they allow."""
+
+    def __init__(self, is_whole):
+        self.is_whole = is_whole
+        self.best = np.array([[9.0, 0, 3], [1, 7, 4], [2, 5, 8]])
+
+    def first_stage_model(self):
+        model, three = pyo.ConcreteModel(), range(3)
+        domain = pyo.Integers if self.is_whole else pyo.Reals
+        model.x = pyo.Var(three, three, domain=domain, bounds=(0, 12))
+        model.margins = pyo.ConstraintList()
+        for k in three:
+            model.margins.add(sum(model.x[k, :]) == self.best[k].sum())
+            model.margins.add(sum(model.x[:, k]) == self.best[:, k].sum())
+        model.profit = pyo.Objective(expr=0, sense=pyo.maximize)
+        return model
+
+    def sample(self, rng, count):
+        return rng.normal(self.best.ravel() + 2, 1, (count, 9))
+
+    def recourse(self, x, scenarios):
+        assert self.violation(x) is None
+        return -((scenarios - x) ** 2).sum(axis=1)
+
+
+class SlowStalls(Stalls):
+    """It tells the time by a clock of its own, which each scenario moves on by 0.2 s."""
+
+    def __init__(self, clock, **options):
+        super().__init__(**options)
+        self.clock = clock
+
+    def recourse(self, x, scenarios):
+        self.clock[0] += 0.2 * len(scenarios)
+        return super().recourse(x, scenarios)

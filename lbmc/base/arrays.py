@@ -10,7 +10,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
-Decision: TypeAlias = NDArray[np.int64]
+Decision: TypeAlias = NDArray[Any]
 """One 0 or 1 for each first-stage variable, in the order the model declares them.
 
 A mixed first stage has other numbers too, and its decisions are arrays of floats.

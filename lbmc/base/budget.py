@@ -7,10 +7,10 @@ handed over only where this context does not reach, to a plug-in or to another p
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 
-from lbmc.base import signals
+from lbmc.base import evaluations, signals
 from lbmc.errors import OutOfTime
 
 
@@ -21,12 +21,13 @@ class Budget:
         # Wall-clock time, because a budget travels to other processes and machines.
         self._deadline = math.inf if seconds is None else time.time() + seconds
         self._ran_out = [False]  # one flag for a budget and all that are parts of it
+        self._share = 1.0  # of the evaluations that are left when it is made active
 
     def remaining(self) -> float:
         """Seconds left; infinite if there is no limit."""
         if (seconds := self._deadline - time.time()) <= 0.0:
             self._ran_out[0] = True
-        return 0.0 if signals.stop_requested() else max(seconds, 0.0)
+        return 0.0 if signals.stop_requested() or evaluations.have_run_out() else max(seconds, 0.0)
 
     def expired(self) -> bool:
         """Whether to stop now and return the best so far."""
@@ -53,8 +54,10 @@ def active_budget() -> Budget:
 
 
 def share(fraction: float) -> Budget:
-    """A budget for this part of the time that the active one has left."""
-    return active_budget().at_most(fraction * active_budget().remaining())
+    """A budget for this part of the time, and of the evaluations, that are left."""
+    part = active_budget().at_most(fraction * active_budget().remaining())
+    part._share = fraction
+    return part
 
 
 def out_of_time() -> bool:
@@ -70,8 +73,10 @@ def require_time() -> None:
 @contextmanager
 def spending(budget: Budget) -> Iterator[None]:
     token = _active.set(budget)
+    left = evaluations.left() if budget._share < 1 else math.inf
     try:
-        yield
+        with evaluations.metered(budget._share * left) if left < math.inf else nullcontext():
+            yield
     finally:
         _active.reset(token)
 

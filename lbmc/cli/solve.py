@@ -22,6 +22,9 @@ def solve(
     ] = "search",
     preset: Annotated[Literal["paper"] | None, option("The paper's configuration.")] = None,
     time_limit: shared.TimeLimit = None,
+    max_evaluations: Annotated[
+        int | None, option("Scenario evaluations of the whole run.", "N")
+    ] = None,
     gap: Annotated[float | None, option("Stop the exact method at this fraction.", "G")] = None,
     cvar: shared.Cvar = None,
     cvar_weight: shared.CvarWeight = None,

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from lbmc.base import evaluations
 from lbmc.base.arrays import Decision, Floats, Ints, Ones, Scenarios, decision_from, ones_of
 from lbmc.errors import InputError, PluginError
 from lbmc.model.answers import for_the_decision, items, number, numbers, where_nan
@@ -147,7 +148,8 @@ class Costs:
 
     def unchecked_recourse(self, x: Decision, scenarios: Scenarios) -> Floats:
         """A copy of the oracle's own values, for a loop too hot for `as_costs`."""
-        values = numbers(self.problem.recourse(self._reported(x), scenarios), "recourse")
+        evaluations.charge(len(scenarios))
+        values = numbers(self.problem.recourse(self.as_decision(x), scenarios), "recourse")
         if values.shape != (len(scenarios),):
             raise PluginError(
                 f"recourse() must return one value a scenario: shape ({len(scenarios)},), "
@@ -157,6 +159,7 @@ class Costs:
 
     def batch_recourse(self, decisions: Ints, scenarios: Scenarios) -> Floats:
         assert self._batched is not None
+        evaluations.charge(len(decisions) * len(scenarios))
         values = numbers(self._batched.batch_recourse(decisions, scenarios), "batch_recourse")
         if values.shape != (shape := (len(decisions), len(scenarios))):
             raise PluginError(f"batch_recourse() must return the shape {shape}, not {values.shape}")
@@ -286,13 +289,14 @@ class Costs:
 
     @cached_property
     def distance(self) -> Distance:
-        return self.problem.distance()
+        return variables_of(self.problem).distance(self.problem.distance())
 
     def decision(self, ones: Ones) -> Decision:
-        return self._reported(decision_from(ones, self.problem.variable_count))
+        return self.as_decision(decision_from(ones, self.problem.variable_count))
 
     @cached_property
-    def _reported(self) -> Callable[[Decision], Decision]:
+    def as_decision(self) -> Callable[[Any], Decision]:
+        """Gives an array of values the type that the problem expects."""
         return variables_of(self.problem).reported
 
     def outcome(self, own: Outcome) -> Outcome:

@@ -38,6 +38,12 @@ class FirstStage(LinearProgram):
         """Whether any variable is continuous, or a general integer."""
         return not self.binary.all()
 
+    @cached_property
+    def unit(self) -> Floats:
+        """The change in each variable that counts as much as the flip of a binary."""
+        tenth = (self.upper - self.lower) / 10
+        return np.where(self.integer | (tenth == 0), np.maximum(tenth, 1.0), tenth)
+
     def as_written(self) -> FirstStage:
         """With the rows at their own scale, which is what identifies an instance."""
         return self.unscaled or self

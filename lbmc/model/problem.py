@@ -17,7 +17,7 @@ from lbmc.model.listing import sample_the_list, weighted_list
 from lbmc.model.named_values import from_names, named
 from lbmc.model.observed import Listed, listed_observations
 from lbmc.model.subproblem import Distance
-from lbmc.model.variables import BinaryVariables, MixedVariables, Variables
+from lbmc.model.variables import BinaryVariables, Quantities, Variables
 
 C = TypeVar("C")
 _BASE_CLASSES = ("lbmc.model.problem", "lbmc.linear.model", "lbmc.linear.problem")
@@ -141,7 +141,7 @@ class TwoStageBinaryProblem(ABC):
     def _variables(self) -> Variables:
         if is_the_plugins(self, "variable_count") or not self._first_stage.is_mixed:
             return BinaryVariables(self.variable_count)
-        return MixedVariables(self._first_stage)
+        return Quantities(self._first_stage)
 
     @cached_property
     def _every_scenario(self) -> Listed | None:

@@ -1,15 +1,17 @@
 """The kinds of first-stage variable, and what follows from them for a decision."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from lbmc.base.arrays import Decision, Floats, Ones, ones_of
+from lbmc.base.arrays import Decision, Floats, Ones, decision_from, ones_of
 from lbmc.errors import InputError, PluginError
 from lbmc.model.answers import finite_values, whole_ones
 from lbmc.model.first_stage import FirstStage
 from lbmc.model.named_values import forgiven
+from lbmc.model.subproblem import Distance
 
 _AS_A_SOLUTION = "a solution is a dict as in a result's `solution`"
 
@@ -35,6 +37,9 @@ class BinaryVariables:
 
     def reported(self, x: Decision) -> Decision:
         return x.astype(np.int64, copy=False)
+
+    def distance(self, own: Distance) -> Distance:
+        return own
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,31 @@ class MixedVariables:
     def reported(self, x: Decision) -> Decision:
         """Floats, even if the decision happens to hold only zeros and ones."""
         return x.astype(float, copy=False)
+
+    def distance(self, own: Distance) -> Distance:
+        return own
+
+
+@dataclass(frozen=True)
+class Quantities(MixedVariables):
+    """A black box's: all are bounded, and all count in the distance unless they are ignored."""
+
+    def distance(self, own: Distance) -> Distance:
+        return _ScaledDistance(ignored=own.ignored, minimum=own.minimum, stage=self.stage)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ScaledDistance(Distance):
+    """The sum of absolute differences, each in its variable's `unit`."""
+
+    stage: FirstStage
+
+    def between(self, first: Ones, second: Ones) -> int:
+        """Rounded; but upwards for whole numbers, of which any change must count."""
+        size, whole = len(self.stage.cost), self.stage.integer
+        steps = np.abs(decision_from(first, size) - decision_from(second, size)) / self.stage.unit
+        steps[list(self.ignored)] = 0.0
+        return math.ceil(steps[whole].sum() - 1e-9) + round(steps[~whole].sum())
 
 
 Variables: TypeAlias = BinaryVariables | MixedVariables

@@ -19,6 +19,7 @@ from lbmc.model.problem import (
     capability,
     first_stage_of,
     has_compiled_first_stage,
+    has_quick_oracle,
     variables_of,
 )
 from lbmc.model.restriction import UNRESTRICTED, Restriction
@@ -66,7 +67,9 @@ def read_questions(
     require_count("alternatives", alternatives, 0)
     if max_changes is not None and start is None:
         raise InputError("max_changes needs start, the plan to stay near")
-    if (max_changes is not None or alternatives) and not _binaries(problem).any():
+    # A black box's distance counts its quantities too.
+    needs_binaries = max_changes is not None or (alternatives and not has_quick_oracle(problem))
+    if needs_binaries and not _binaries(problem).any():
         name = "alternatives" if max_changes is None else "max_changes"
         raise InputError(
             f"{name} tells plans apart by their binary variables, and this first stage has none; "

@@ -38,20 +38,20 @@ class FollowUp:
     @property
     def share_to_search(self) -> float:
         """Of what a plain run would take. Each further estimate needs time too."""
-        return 1.0 - min(_SHARE_AN_ESTIMATE * self._estimates, 0.3)
+        return 1.0 - min(_SHARE_AN_ESTIMATE * self.estimates, 0.3)
 
     @property
     def share_to_choose(self) -> float:
         """Of the time after the search. To certify a reliability takes most of it."""
         least = 0.0 if self.findings.costs.objective.reliability is None else 0.7
-        return max(1 / (1 + self._estimates), least)
+        return max(1 / (1 + self.estimates), least)
 
     def share_for_the_best(self, method: str) -> float:
         """Of the search's time. Each alternative takes a proof, or else just one subproblem."""
         return 1.0 if not self.asked.alternatives else 0.5 if method == "exact" else 0.8
 
     @property
-    def _estimates(self) -> int:
+    def estimates(self) -> int:
         count = self.asked.alternatives
         return 2 * (self.asked.start is not None) + count + bool(count)
 
@@ -67,12 +67,12 @@ class FollowUp:
         """The answer, or the start if that is better; and the fields that a result gains."""
         run = self.findings.run
         fields: dict[str, Any] = {"restriction": self.asked.restriction_field()}
-        if answer is None or not self._estimates:
+        if answer is None or not self.estimates:
             return answer, fields
         budget = Budget(max(run.budget.remaining(), _LEAST_SECONDS))
         with signals.reprieve(_LEAST_SECONDS), run.keeping_the_best(), spending(budget):
             if self.asked.start is not None:
-                with spending(share(2 / self._estimates)):
+                with spending(share(2 / self.estimates)):
                     answer, fields["gain"] = self._against_the_start(answer)
             if self.asked.alternatives and answer.is_admitted:
                 fields["alternatives"] = self._alternatives(answer)

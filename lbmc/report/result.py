@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lbmc.base.arrays import Decision, Floats
+from lbmc.base.evaluations import used as evaluations_used
 from lbmc.base.statistics import CONFIDENCE
 from lbmc.model.costs import Costs
 from lbmc.model.problem import (
@@ -28,7 +29,7 @@ _JSON_KEYS = (
     *("half_width", "confidence", "scenarios", "lower_bound", "upper_bound", "gap", "sample_gap"),
     *("maximize", "solution", "details", "percentiles", "method", "stop_reason", "seed"),
     *("settings", "seconds", "history", "descents", "still_gaining", "distribution"),
-    *("observations", "strategy"),
+    *("observations", "strategy", "evaluations"),
 )
 
 
@@ -54,7 +55,8 @@ class Result:
     alternatives: other good solutions, best first. Each has its `difference` from this one, as in
         a `Comparison`, and its `rank` among all solutions if that is proven.
     strategy: the names of the methods behind the `start`, the `subproblems` and the `bound`.
-    stop_reason: `finished`, `time limit`, `interrupted` or `error`.
+    stop_reason: `finished`, `time limit`, `evaluation limit`, `interrupted` or `error`.
+    evaluations: how many times `recourse` valued a decision in a scenario, on all workers.
     still_gaining: whether the search had gained shortly before it stopped; None for other methods.
     history: `(seconds, objective)` at each gain. `descents` is the trace of the search.
     """
@@ -80,6 +82,7 @@ class Result:
     seed: int = 0
     settings: Mapping[str, Any] | None = field(default=None, repr=False)
     seconds: float = 0.0
+    evaluations: int = field(default_factory=evaluations_used)
     history: Sequence[tuple[float, float]] = field(default=(), repr=False)
     descents: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
     still_gaining: bool | None = None

@@ -18,6 +18,7 @@ _FEW_SCENARIOS = 100
 _WHY_NONE = {
     "finished": "each decision tried is infeasible in some scenario",
     "time limit": "in the time allowed, no decision was shown to be feasible",
+    "evaluation limit": "in the evaluations allowed, no decision was shown to be feasible",
     "interrupted": "the run was interrupted first",
     "error": "an error ended the run first",
 }
@@ -70,6 +71,8 @@ def summary_rows(result: Any, details: Sequence[Detail]) -> Iterator[tuple[str, 
         count = len(result.descents)
         descents = f"{count} descent{'s' * (count != 1)}"
         trend = _TREND[result.still_gaining]
+        if result.stop_reason == "evaluation limit":
+            descents += f", {result.evaluations:,} evaluations"
         yield "Time", f"{result.seconds:.1f} s, {descents} ({result.stop_reason}){trend}"
 
 

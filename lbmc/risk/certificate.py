@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lbmc.base import evaluations
 from lbmc.base.arrays import Decision
 from lbmc.base.budget import while_time_lasts
 from lbmc.base.statistics import CONFIDENCE
@@ -67,7 +68,7 @@ def run_tests(
 ) -> list[Test]:
     """On `count` common scenarios, or as many as there is time for. Empty if that is none."""
     failures, infeasible = np.zeros((2, len(decisions)), dtype=np.int64)
-    done = 0
+    done, count = 0, int(min(count, evaluations.left() / max(len(decisions), 1)))
     with while_time_lasts():
         for sample in fresh_batches(costs, rng, count):
             outcomes = np.array([costs.outcomes(x, sample) for x in decisions])

@@ -4,6 +4,7 @@ import math
 from dataclasses import astuple, replace
 from typing import NamedTuple
 
+from lbmc.base import evaluations
 from lbmc.base.arrays import Ones, Scenarios, ones_of
 from lbmc.base.budget import require_time, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
@@ -86,11 +87,14 @@ def trials(findings: Findings, leaders: list[Ones]) -> list[Trial]:
             tried[ones] = Trial(cost, objective.failure(outcomes, weights), ones)
 
     with while_time_lasts():
-        sample = _selecting_sample(findings, leaders[0])
+        part = 1.0 if findings.strategy.scheme.is_modelled else 1 / 4
+        sample = _selecting_sample(findings, leaders[0], part / len(leaders))
         error = 0.0 if sample is None else error_of(objective.allowance, len(sample))
-        with spending(share(1 / 4)), while_time_lasts():
+        with spending(share(part)), while_time_lasts():
             for ones in leaders:
                 add(ones)
+        if part == 1:  # the leaders already range from bold to safe
+            return [trial for trial in tried.values() if trial.cost < math.inf]
         start = min(
             (trial for trial in tried.values() if trial.cost < math.inf),
             key=lambda t: (max(t.failure - objective.allowance - 2 * error, ROUNDING), t.cost),
@@ -106,8 +110,11 @@ def trials(findings: Findings, leaders: list[Ones]) -> list[Trial]:
     return [trial for trial in tried.values() if trial.cost < math.inf]
 
 
-def _selecting_sample(findings: Findings, ones: Ones) -> Scenarios | None:
-    """As large as the memory allows, and the time to value many decisions on it."""
+def _selecting_sample(findings: Findings, ones: Ones, part: float) -> Scenarios | None:
+    """As large as the memory allows, and the time to value many decisions on it.
+
+    One of them may take this `part` of the evaluations that are left.
+    """
     if (costs := findings.costs).listed is not None:
         return None
     rng, count = (
@@ -119,6 +126,7 @@ def _selecting_sample(findings: Findings, ones: Ones) -> Scenarios | None:
         with spending(budget):
             x = costs.decision(ones)
             count = max(len(simulate_recourse(costs, x, rng, count)), 2)
+    count = max(int(min(count, part * evaluations.left())), 1)
     return costs.sample(stream(findings.run.seed, "risk selecting sample", 1), count)
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from lbmc.base import evaluations
 from lbmc.base.files import read_json, require_writable, write_atomically
 from lbmc.errors import InputError, InputWarning
 
@@ -55,6 +56,7 @@ class Checkpoint:
         self._identity = {"instance": instance, "settings": json.loads(json.dumps(dict(settings)))}
         self._records: dict[str, Any] = {}
         self._next_save, self._scope = 0.0, ""
+        self._evaluations: dict[str, int] = {}  # what each record took, so a replay counts alike
         self.earlier_seconds = 0.0
         if path is not None:
             require_writable(path)
@@ -95,14 +97,20 @@ class Checkpoint:
         """
         keys = [self._scope + key for key in keys]
         stored = {i: self._records[key] for i, key in enumerate(keys) if key in self._records}
-        yield from ((index, kind.read(record)) for index, record in stored.items())
+        for index, record in stored.items():
+            evaluations.add(self._evaluations.get(keys[index], 0))
+            yield index, kind.read(record)
         missing = [i for i in range(len(keys)) if i not in stored or kind.again(stored[i])]
+        before = evaluations.used()
         for place, result in compute(missing):
             if (index := missing[place]) in stored:
                 result = kind.merge(kind.read(stored[index]), result)
             if self._path is not None and (record := kind.write(result)) is not None:
+                if spent := evaluations.used() - before:
+                    self._evaluations[keys[index]] = self._evaluations.get(keys[index], 0) + spent
                 self._put(keys[index], record)
             yield index, result
+            before = evaluations.used()
 
     def _put(self, key: str, record: Any) -> None:
         self._records[key] = record
@@ -118,6 +126,7 @@ class Checkpoint:
             return
         began = time.monotonic()
         content = {**self._identity, "seconds": self.seconds(), "records": self._records}
+        content["evaluations"] = self._evaluations
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "sha256": _digest(content)}
         try:
             write_atomically(self._path, json.dumps({**header, **content}), rescue=False)
@@ -148,7 +157,7 @@ class Checkpoint:
                 raise InputError(
                     f"{path} was made with other settings ({name} {value}, now {now}): {advice}"
                 )
-        self._records = records
+        self._records, self._evaluations = records, stored.get("evaluations", {})
         self.earlier_seconds = stored["seconds"]
 
 

@@ -17,6 +17,7 @@ from lbmc.model.problem import (
     every_scenario,
     first_stage_of,
     lists_a_black_box,
+    variables_of,
 )
 from lbmc.model.subproblem import Subproblem
 from lbmc.solvers.first_stage_mip import cheapest_decision
@@ -41,19 +42,25 @@ def without_the_list(problem: TwoStageBinaryProblem) -> str:
         return str(own.fingerprint())
     costs, stage = Costs(problem), first_stage_of(problem).as_written()
     rng = stream(0, "fingerprint")
-    scenarios = costs.sample(rng, _PROBE_SCENARIOS)
-    arrays = list(stage.arrays().values())
+    count, decisions = probes_of(problem)
+    scenarios = costs.sample(rng, count)
+    arrays = [*stage.arrays().values(), *[stage.integer] * stage.is_mixed]
     parts = [type(problem).__name__, arrays, stage.matrix.data, stage.matrix.indices, scenarios]
-    for _ in range(_PROBE_DECISIONS):
+    for _ in range(decisions):
         if (x := _probe(problem, rng.normal(size=len(stage.names)))) is not None:
             parts.append(costs.recourse(x, scenarios).astype(np.float32))
     return hashlib.sha256(repr(_plain(parts)).encode()).hexdigest()
 
 
+def probes_of(problem: TwoStageBinaryProblem) -> tuple[int, int]:
+    """Scenarios and decisions. Simulators can be slow, but stored checkpoints rest on the usual."""
+    return (_PROBE_SCENARIOS, _PROBE_DECISIONS) if variables_of(problem).all_binary else (2, 2)
+
+
 def _probe(problem: TwoStageBinaryProblem, cost: Floats) -> Decision | None:
     """A cheap decision. Checkpoints rest on what HiGHS makes of tiny rows as they were written."""
     stage = first_stage_of(problem).unscaled
-    if stage is None or problem.offers(LazyConstraints):
+    if stage is None or stage.is_mixed or problem.offers(LazyConstraints):
         region = Subproblem(scenarios=None, node_limit=_PROBE_NODES)
         return cheapest_decision(problem, cost, region).decision
     from lbmc.solvers import highs

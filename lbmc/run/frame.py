@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
-from lbmc.base import signals
+from lbmc.base import evaluations, signals
 from lbmc.base.arrays import Decision
 from lbmc.base.budget import Budget, spending
 from lbmc.base.files import require_writable
@@ -192,7 +192,7 @@ def open_run(
     """For a problem that is `prepared`. A checkpoint must have been made with these `settings`."""
     path = None if checkpoint is None else Path(checkpoint)
     with signals.listening():
-        with _off_the_clock():
+        with _off_the_clock(), evaluations.metered(apart=True):  # or results would differ by it
             instance = "" if path is None else fingerprint(problem)
         journal = Checkpoint(
             path, instance, {**settings, "seed": int(seed)}, partial(migrated, problem)
@@ -212,7 +212,7 @@ def public_call(function: F) -> F:
     def call(problem: TwoStageBinaryProblem, *args: Any, **kwargs: Any) -> Any:
         __tracebackhide__ = True  # pytest then points at the caller's line
         require_problem(problem)
-        with as_it_is_now(problem), exit_as_an_error(problem):
+        with as_it_is_now(problem), exit_as_an_error(problem), evaluations.counting():
             return function(problem, *args, **kwargs)
 
     return cast(F, call)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from lbmc.base import signals
+from lbmc.base import evaluations, signals
 from lbmc.base.budget import Budget, require_time, spending, while_time_lasts
 from lbmc.model.freshness import unchanging
 from lbmc.run.blame import exit_as_an_error, judge_now
@@ -46,6 +46,12 @@ def run_here(function: TaskFunction, problem: Any, task: Any) -> Any:
         require_time()
         return function(problem, task)
     return NoResult.OUT_OF_TIME
+
+
+def run_counted(function: TaskFunction, most: float, problem: Any, task: Any) -> tuple[Any, int]:
+    """The result, and the evaluations that it took."""
+    with evaluations.metered(most, apart=True) as meter:
+        return run_here(function, problem, task), meter.used
 
 
 def receive(parcel: Parcel) -> None:

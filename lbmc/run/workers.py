@@ -20,13 +20,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from lbmc.base import doubts, signals
+from lbmc.base import doubts, evaluations, signals
 from lbmc.base.budget import Budget, active_budget
 from lbmc.errors import InputError, InputWarning, OutOfTime, PluginError
 from lbmc.run.parcel import Parcel
 from lbmc.run.processes import ATTEMPTS, WorkerProcess
 from lbmc.run.ranks import Ranks
-from lbmc.run.tasks import NoResult, TaskFunction, run_here, run_remotely
+from lbmc.run.tasks import NoResult, TaskFunction, run_counted, run_here, run_remotely
 
 START_DELAY_SECONDS = 0.7
 """A process takes about a second to start, so a run that ends sooner than this starts none."""
@@ -41,15 +41,25 @@ class Workers(ABC):
         self.problem = problem
 
     def run(
-        self, function: TaskFunction, tasks: Sequence[Any], *, owned: bool = False
+        self,
+        function: TaskFunction,
+        tasks: Sequence[Any],
+        *,
+        owned: bool = False,
+        rationed: bool = True,
     ) -> Iterator[tuple[int, Any]]:
         """Yield `(index, result)` as tasks finish. One that runs out of time yields nothing.
 
         If they are `owned`, there is at most one a worker, and task k goes to worker k if it can.
+        If they are `rationed`, each may make an equal share of the evaluations that are left.
         """
+        ration = evaluations.left() / (max(len(tasks), 1) if rationed else 1)
+        task = partial(run_counted, partial(doubts.with_doubts, function), ration)
         # A lone task stays here, which leaves the workers free for `map_tasks`.
         runner = Serial(self.problem) if len(tasks) == 1 else self
-        for index, result in runner._run(partial(doubts.with_doubts, function), tasks, owned):
+        for index, counted in runner._run(task, tasks, owned):
+            result, used = (counted, 0) if counted is NoResult.OUT_OF_TIME else counted
+            evaluations.add(used)
             if result is not NoResult.OUT_OF_TIME:
                 doubts.report(result[1])
                 yield index, result[0]
@@ -270,7 +280,7 @@ def _workers_for(problem: Any) -> Workers:
 def _all_results(
     workers: Workers, function: TaskFunction, tasks: Sequence[Any], *, owned: bool
 ) -> list[Any]:
-    results = dict(workers.run(function, tasks, owned=owned))
+    results = dict(workers.run(function, tasks, owned=owned, rationed=False))
     if len(results) < len(tasks):
         raise OutOfTime
     return [results[index] for index in range(len(tasks))]

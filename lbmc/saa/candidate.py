@@ -21,7 +21,7 @@ from lbmc.saa.work import Work
 from lbmc.search.chosen_strategy import Strategy
 from lbmc.search.findings import Findings
 from lbmc.search.proof import prove
-from lbmc.search.rounds import Search
+from lbmc.search.rounds import search_for
 from lbmc.search.settings import make_plan
 
 _SHARE_FOR_THE_SEARCH = 0.2
@@ -131,7 +131,7 @@ def _searched(run: Run, strategy: Strategy, gap: float) -> Findings:
         if seen is None
         else f"choosing a candidate on {len(seen)} observations"
     )
-    search = Search(findings)
+    search = search_for(findings)
     with run.keeping_the_best(), spending(share(_SHARE_FOR_THE_SEARCH)):
         if seen is not None and strategy.bound.method.proves:
             prove(findings, gap, share_to_search=0.7)  # a good decision matters, not its proof

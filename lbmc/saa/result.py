@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from lbmc.base.arrays import Decision
+from lbmc.base.evaluations import used as evaluations_used
 from lbmc.report.display import data_frame, html_paragraph, html_table
 from lbmc.report.solutions import FORMAT_VERSION, write_json
 from lbmc.saa.intervals import Gap, Interval
@@ -87,6 +88,7 @@ class GapEstimate:
     target_status: `certified`, `refuted` or `undecided`, for `target_gap`.
     rounds: with a target, the sample size, confidence level and limit of each round.
     risk: as in `Result`, for the candidate. All values are then those of the measure.
+    evaluations: as in `Result`.
     strategy: as in `Result`. `bound` is the method for the batches.
     stop_reason: `finished`, `time limit`, `interrupted` or `error`.
     """
@@ -112,6 +114,7 @@ class GapEstimate:
     stop_reason: str
     seed: int
     seconds: float
+    evaluations: int = field(default_factory=evaluations_used)
     estimator: str = "corrected"
     distribution: str = "stated"
     observations: int | None = None

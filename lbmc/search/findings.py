@@ -30,6 +30,7 @@ class Findings:
     sample_gap: float | None = None
     infeasible: bool = False
     timed_out: bool = False
+    is_spent: bool = False
     last_round_gained: bool = False
     solvers: list[str] = field(default_factory=list)
     prover: str | None = None

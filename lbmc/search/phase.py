@@ -11,6 +11,7 @@ from lbmc.search.task import PhaseTask
 
 
 def run_phase(scheme: Scheme, problem: TwoStageBinaryProblem, task: PhaseTask) -> PhaseRecord:
+    assert scheme.run_phase is not None
     record = PhaseRecord()
     try:
         with while_time_lasts(), exit_as_an_error(problem):

@@ -15,7 +15,7 @@ from lbmc.model.problem import variables_of
 from lbmc.model.subproblem import Outcome, Subproblem, proves_empty, relative_gap
 from lbmc.search.findings import Findings
 from lbmc.search.records import solution_of
-from lbmc.search.rounds import Search
+from lbmc.search.rounds import search_for
 from lbmc.search.settings import Plan
 from lbmc.search.single import solve_once
 from lbmc.solvers.methods import SubproblemSolver
@@ -29,7 +29,7 @@ _SHARE_FOR_A_QUICK_PROOF = 0.7
 
 def prove(findings: Findings, gap: float, share_to_search: float = _SHARE_FOR_THE_START) -> None:
     run, costs, ranking = findings.run, findings.costs, findings.ranking
-    search = Search(findings, _brief(findings))
+    search = search_for(findings, _brief(findings))
     with spending(share(share_to_search)):
         if _is_one_subproblem(findings):
             search.recall()
@@ -67,7 +67,7 @@ def prove_if_quick(findings: Findings) -> bool:
         return False
     _take_in(findings, outcome, None)
     if findings.given is None:  # reports compare with a search's own start
-        Search(findings, replace(findings.plan, meta_phases=1)).run()
+        search_for(findings, replace(findings.plan, meta_phases=1)).run()
     return True
 
 

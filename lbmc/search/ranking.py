@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from lbmc.base.arrays import Decision, Floats, Ones, Scenarios, ones_of
-from lbmc.base.budget import Budget, require_time
+from lbmc.base.budget import Budget, require_time, spending
 from lbmc.base.seeds import stream
 from lbmc.model.costs import Costs
 from lbmc.model.objective import INFEASIBLE, Merit
 from lbmc.model.sampling import gains_by_stratifying, sample_to_choose_on
-from lbmc.model.valuation import count_that_fits
+from lbmc.model.valuation import Pace, count_that_fits
 from lbmc.run.checkpoint import Kind, digest_of
 from lbmc.run.frame import Run
 from lbmc.search.chosen_strategy import Strategy
@@ -42,6 +42,7 @@ class Ranking:
     def __init__(self, run: Run, strategy: Strategy) -> None:
         self._run, self._plan, self._costs = run, strategy.plan, strategy.costs
         self._ranks_on_few = strategy.scheme.ranks_on_few and self._costs.objective.is_mean
+        self._is_thrifty = strategy.scheme.is_modelled
         self.is_exact = self._costs.has_exact_values
         self._ranked: dict[Ones, Merit] = {}
         self._waiting: dict[Ones, Merit | None] = {}
@@ -74,12 +75,13 @@ class Ranking:
     def history(self) -> list[tuple[float, float]]:
         return self.timeline.history({o: m.admitted_cost for o, m in self._ranked.items()})
 
-    def add(self, candidates: Iterable[Candidate]) -> None:
+    def add(self, candidates: Iterable[Candidate], *, is_exact: bool = True) -> None:
+        """Their merits count as final if they are exact and the plan has no samples."""
         for candidate in candidates:
             merit, ones = candidate
             if not merit.is_feasible:
                 self.reject(ones)
-            elif not self._plan.is_sampled:
+            elif is_exact and not self._plan.is_sampled:
                 self.add_ranked(candidate)
             elif ones not in self._seen:
                 self._waiting[ones] = min(merit, self._waiting.get(ones) or merit)
@@ -107,6 +109,10 @@ class Ranking:
 
     def rank_waiting(self, most: float = math.inf) -> None:
         """Rank the new candidates, most promising first. Raises `OutOfTime`."""
+        is_alone = len(self._waiting) == 1 and not self._ranked and any(self._waiting.values())
+        is_tested = self._costs.objective.reliability is not None
+        if self._is_thrifty and (is_alone or is_tested) and not self.is_exact:
+            return  # there is nothing to compare it with, or the choice by reliability compares
         while most > 0 and (ones := self._next_to_rank()) is not None:
             key = self._key + digest_of(ones)
             for twin in self._run.checkpoint.recall(key, partial(self._valued, ones), _TWINS):
@@ -156,7 +162,7 @@ class Ranking:
             key = _STRATIFIED if gains_by_stratifying(self._costs) and not is_stored else _SHORT
             return key, min(_COMMON_SAMPLE_FACTOR * plan.scenarios, plan.evaluation_scenarios)
         few = self._costs.sample(stream(run.seed, "search ranking size"), 2)
-        return _LONG, count_that_fits(few, plan.evaluation_scenarios)
+        return _LONG, count_that_fits(few, plan.ranking_scenarios or plan.evaluation_scenarios)
 
     def _affordable(self, x: Decision, whole: Scenarios, values: list[Floats]) -> int:
         left = self._run.budget.remaining()
@@ -165,8 +171,12 @@ class Ranking:
         done = len(whole) if math.isinf(seconds) else 0
         while done < len(whole) and not (done and budget.expired()):
             end = min(done + max(done // 2, _LEAST_COMMON_SAMPLE), len(whole))
-            values.append(self._costs.recourse(x, whole[done:end]))
-            done = end
+            if not done and self._is_thrifty:
+                with spending(budget):
+                    values.append(Pace(least=2).values(self._costs, x, whole[:end]))
+            else:
+                values.append(self._costs.recourse(x, whole[done:end]))
+            done += len(values[-1])
         return done
 
 

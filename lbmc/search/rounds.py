@@ -5,7 +5,9 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
+from lbmc.base import evaluations
 from lbmc.base.budget import active_budget, share, spending, while_time_lasts
 from lbmc.model.problem import variables_of
 from lbmc.run.checkpoint import Kind
@@ -15,8 +17,11 @@ from lbmc.search.multi_descent import Memory, multi_descent
 from lbmc.search.phase import run_phase
 from lbmc.search.records import PhaseRecord, Round, beats
 from lbmc.search.settings import Plan
-from lbmc.search.stopping import MetaPhases, rules_of
+from lbmc.search.stopping import MetaPhases, Spent, rules_of
 from lbmc.search.task import PhaseTask
+
+if TYPE_CHECKING:
+    from lbmc.search.model_search import ModelSearch
 
 _MEMORY = 500
 """The neighbourhoods, and the exclusions, that an adaptive search keeps: each costs every phase."""
@@ -39,7 +44,7 @@ class Search:
 
     def run(self) -> None:
         rules = rules_of(self._plan, variables_of(self._run.problem))
-        multi_descent(self._memory, self._round, rules)
+        multi_descent(self._memory, self._round, [*rules, Spent(evaluations.left())])
         self.recall()
 
     def recall(self) -> None:
@@ -139,3 +144,12 @@ class Search:
             self._ranking.timeline.add(record.gains)
             self._ranking.add(record.candidates)
             yield place, record
+
+
+def search_for(findings: Findings, plan: Plan | None = None) -> "Search | ModelSearch":
+    """`plan` takes the place of the strategy's own."""
+    if not findings.strategy.scheme.is_modelled:
+        return Search(findings, plan)
+    from lbmc.search.model_search import ModelSearch
+
+    return ModelSearch(findings, plan or findings.plan)

@@ -1,7 +1,7 @@
-"""The two ways to run descents, and all that the rest of the search must know of each."""
+"""The three ways to run descents, and all that the rest of the search must know of each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lbmc.search.adaptation import Adaptation, GuardedAdaptation
 from lbmc.search.paper_phase import PaperPhase
@@ -15,6 +15,7 @@ from lbmc.solvers.methods import Job
 class Scheme:
     """Shares are of the time left, and apply where costs are sampled.
 
+    run_phase: None if the descents run in no rounds of meta phases.
     least_gain: relative; a round that gains less counts as one without a gain.
     share_before_ranking: what a round may use, as its candidates must then be ranked.
     share_before_estimating: what the search may use.
@@ -23,13 +24,18 @@ class Scheme:
     """
 
     name: str
-    run_phase: Callable[[Job, PhaseTask, PhaseRecord], None]
+    run_phase: Callable[[Job, PhaseTask, PhaseRecord], None] | None
     adaptation: type[Adaptation]
     least_gain: float
     share_before_ranking: float
     share_before_estimating: float
     patience_before_proving: int
     ranks_on_few: bool
+
+    @property
+    def is_modelled(self) -> bool:
+        """If so it hands in only its finalists, and evaluations are too dear to spend on more."""
+        return self.run_phase is None
 
 
 def _paper_phase(job: Job, task: PhaseTask, record: PhaseRecord) -> None:
@@ -64,4 +70,12 @@ GUARDED = Scheme(
     share_before_estimating=0.96,
     patience_before_proving=2,
     ranks_on_few=False,
+)
+
+# Its evaluations are dear, so an estimate worth having needs a larger share.
+MODELLED = replace(
+    GUARDED,
+    name="descents whose moves must also win on a fresh sample",
+    run_phase=None,
+    share_before_estimating=0.92,
 )

@@ -117,6 +117,9 @@ class Plan:
     improve: bool = True
     adaptive: bool = True
     evaluation_scenarios: int = 10_000
+    max_evaluations: int | None = None
+    ranking_scenarios: int | None = None
+    """If fewer than usual must do."""
     given: tuple[str, ...] = ()
     asked: tuple[str, ...] = ()
     """The settings that are `given`, and those that the problem or the objective calls for."""

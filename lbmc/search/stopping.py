@@ -1,8 +1,10 @@
 """When a search stops by itself. Each rule is shown every round."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
+from lbmc.base import evaluations
 from lbmc.model.variables import Variables
 from lbmc.search.records import Round
 from lbmc.search.settings import Plan
@@ -58,6 +60,17 @@ class Solved:
         steps = (step for p in done.phases for descent in p.descents for step in descent.steps)
         self.is_open |= any(self.is_sampled or not step.complete for step in steps)
         return done.exhausted and not self.is_open
+
+
+@dataclass
+class Spent:
+    """Once the evaluations that are left would not take another round anywhere."""
+
+    left: float
+
+    def holds_after(self, done: Round) -> bool:
+        before, self.left = self.left, evaluations.left()
+        return self.left < math.inf and not before / 20 < self.left < before
 
 
 def rules_of(plan: Plan, variables: Variables) -> list[StoppingRule]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,8 @@ class _Tree:
     def __init__(self, problem: TwoStageBinaryProblem, region: Subproblem) -> None:
         self._stage = stage = first_stage_of(problem)
         self.size = size = len(stage.names)
+        if stage.is_mixed:  # no row measures a distance between quantities: see `_BestSeen`
+            region = replace(region, within=None, outside=())
         extra = region_constraints(region, problem.distance(), size)
         self._matrix = matrix = np.vstack([stage.matrix.toarray(), np.zeros((len(extra), size))])
         for row, constraint in zip(matrix[len(stage.row_names) :], extra, strict=True):
@@ -133,7 +136,7 @@ def enumerate_region(costs: Costs, subproblem: Subproblem, most: int) -> Outcome
         blocks = list(list_decisions(costs.problem, subproblem, most))
     with while_time_lasts():
         start = subproblem.start
-        if start is not None and admits(subproblem, costs.problem.distance(), ones_of(start)):
+        if start is not None and admits(subproblem, costs.distance, ones_of(start)):
             best.offer(start)
         for block in blocks or ():
             for point in block:
@@ -148,6 +151,7 @@ class _BestSeen:
     def __init__(self, costs: Costs, subproblem: Subproblem) -> None:
         self._costs = costs
         self._scenarios = subproblem.scenarios
+        self._unlisted = None if variables_of(costs.problem).all_binary else subproblem
         self._lazy = costs.problem.offers(LazyConstraints)
         self.decision: Decision | None = None
         self.merit = INFEASIBLE
@@ -155,6 +159,8 @@ class _BestSeen:
     def offer(self, point: NDArray[Any]) -> None:
         require_time()
         x = variables_of(self._costs.problem).reported(point)
+        if self._unlisted and not admits(self._unlisted, self._costs.distance, ones_of(x)):
+            return
         if self._lazy and self._costs.violation(x) is not None:
             return
         if self._costs.relaxed_total(x, self._scenarios) >= self.merit.admitted_cost:

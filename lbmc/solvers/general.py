@@ -9,16 +9,23 @@ from functools import cached_property
 from lbmc.base.budget import while_time_lasts
 from lbmc.base.seeds import stream
 from lbmc.model.capabilities import NeighbourhoodSolver, OptimalityCuts, RecourseBound
-from lbmc.model.problem import variables_of
+from lbmc.model.costs import Costs
+from lbmc.model.problem import has_quick_oracle, variables_of
 from lbmc.model.subproblem import Outcome, Subproblem
 from lbmc.solvers import enumeration
-from lbmc.solvers.methods import Solver
+from lbmc.solvers.methods import Job, Solver
 from lbmc.solvers.own import OwnSolver
 
 FEW_VARIABLES = 10
 """With no more than this, to evaluate a whole neighbourhood is quicker than to search it."""
 
 NOT_BINARY = "the first stage is not binary"
+
+_EVALUATIONS_A_BINARY = 1000
+"""With fewer for each variable, annealing ends further from the optimum than a model's descents."""
+
+_MOST_MODELLED = 1000
+"""Binaries. The model's dense matrices make each level take seconds beyond this."""
 
 
 class IntegerLShaped(Solver):
@@ -28,6 +35,8 @@ class IntegerLShaped(Solver):
         problem, job = self.problem, self.job
         if not variables_of(problem).all_binary:
             return NOT_BINARY
+        if not job.asks_for_branch_and_cut and job.rng and (reason := _needs_a_model(job)):
+            return reason
         if not problem.offers(RecourseBound):
             return "the problem has no recourse_bound()"
         is_asked = job.asks_for_branch_and_cut or problem.offers(NeighbourhoodSolver)
@@ -58,8 +67,8 @@ class Enumeration(Solver):
         variables, most = variables_of(self.problem), self._most(subproblem)
         if not variables.is_countable:
             return "a variable is continuous, or has no bound"
-        if not variables.all_binary and (subproblem.within or subproblem.outside):
-            return NOT_BINARY
+        if self.job.rng is not None and (reason := _needs_a_model(self.job)):
+            return reason
         if variables.all_binary and self._at_most(subproblem) <= most:
             return None
         if self.job.rng is not None:
@@ -94,7 +103,7 @@ class SimulatedAnnealing(Solver):
     proves = bounds_as_it_goes = False
 
     def declines(self, subproblem: Subproblem) -> str | None:
-        return None if variables_of(self.problem).all_binary else NOT_BINARY
+        return _needs_a_model(self.job)
 
     def prepare(self) -> None:
         from lbmc.solvers.local_search.solver import compile_kernels
@@ -113,3 +122,36 @@ class SimulatedAnnealing(Solver):
         from lbmc.solvers.local_search.solver import LocalSearch
 
         return LocalSearch(self.costs, self.job.rng or stream(0, "local search")).solve
+
+
+class FittedModel(Solver):
+    """The search runs its descents itself, as they choose their own samples."""
+
+    name = "moves chosen by a fitted quadratic"
+    proves = bounds_as_it_goes = False
+
+    def declines(self, subproblem: Subproblem) -> str | None:
+        return None if has_quick_oracle(self.problem) else "the recourse is no black box"
+
+    def prepare(self) -> None:
+        from lbmc.solvers.surrogate.region import compile_kernels
+
+        compile_kernels(self.costs)
+
+    def solve(self, subproblem: Subproblem) -> Outcome:
+        from lbmc.solvers.surrogate.polling import poll
+
+        return poll(self.costs, subproblem, self.job.rng or stream(0, "polling"))
+
+
+def may_be_modelled(costs: Costs) -> bool:
+    return has_quick_oracle(costs.problem) and costs.problem.variable_count <= _MOST_MODELLED
+
+
+def _needs_a_model(job: Job) -> str | None:
+    variables = variables_of(job.costs.problem)
+    if not variables.all_binary:
+        return NOT_BINARY
+    is_scarce = job.evaluations < _EVALUATIONS_A_BINARY * max(variables.size, 2 * FEW_VARIABLES)
+    is_modelled = is_scarce and may_be_modelled(job.costs)
+    return "it needs more evaluations than the run can make" if is_modelled else None

@@ -1,5 +1,6 @@
 """What a row of the tables in `lbmc/strategy.py` is, and how one is chosen and run."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -27,7 +28,7 @@ class Job:
     """What a method is given. With an `rng`, it is after good decisions and not after proofs.
 
     `solvers` is the table, for a method that hands a part of its work on. `solver` and
-    `cut_radius` are the settings of those names.
+    `cut_radius` are the settings of those names. `evaluations` is about how many the run can make.
     """
 
     costs: Costs
@@ -35,6 +36,7 @@ class Job:
     solver: str = "auto"
     cut_radius: int = 0
     rng: np.random.Generator | None = None
+    evaluations: float = math.inf
 
     def by(self, objective: Objective) -> Self:
         return replace(self, costs=self.costs.by(objective))

@@ -1,0 +1,1 @@
+"""Descents that let a fitted model of the costs choose their moves."""
