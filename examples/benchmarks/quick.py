@@ -35,6 +35,7 @@ JOBS = (
     "questions.py --slice 2:4 --weights 1 --pace 0.1",
     "local_branching_cuts.py --slice :2 --pace 0.2",
     "paper_experiments.py --slice :2 --seeds 1 --pace 0.1",
+    "traced.py --problems knapsack projects --instances 1 --pace 0.05 --cases 50 --runs 10",
     "differential.py --cases 50",
     "crossing.py --cases 30",
 )

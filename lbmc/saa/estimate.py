@@ -183,8 +183,8 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
     for_the_claim, for_the_values = share_for_a_local_claim(design), share_for_the_values(design)
     with spending(share((1 - for_the_claim) * (1 - for_the_values))):
         if options.target_gap is None:
-            sampler = sized(sampler, work.candidate, is_free=design.sizes_batches)
-            work.rounds.append(sampler.round(0, work.candidate, options.confidence))
+            sampler, judged = sized(sampler, work.candidate, design)
+            work.rounds.append(sampler.round(0, judged, options.confidence))
         else:
             may_switch = design.search is not None
             work.target_status = pursue(sampler, work.candidate, work.rounds, may_switch=may_switch)

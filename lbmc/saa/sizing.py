@@ -10,11 +10,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lbmc.base.arrays import Ones
-from lbmc.base.budget import active_budget, spending, while_time_lasts
+from lbmc.base.budget import active_budget, require_time, spending, while_time_lasts
+from lbmc.base.seeds import stream
 from lbmc.errors import InputError
+from lbmc.model.problem import has_quick_oracle
 from lbmc.saa.backends import choose_backend
 from lbmc.saa.batch import solve_batch
+from lbmc.saa.design import Design
 from lbmc.saa.rounds import Sampler
+from lbmc.search.mip_descent import is_clearly_better
 
 KEY = "saa scenarios"
 
@@ -22,27 +26,29 @@ _GROWTH, _MOST_PILOTS, _FEWEST = 4, 4, 10
 _PILOT_SHARE = 0.4
 """Of the time that a batch will have. A size that does in it leaves room for twice as much."""
 
-_LUCK = 1.15
-"""One batch's gap may exceed another's by this factor without being worse."""
-
 _NEGLIGIBLE = 1e-4
 
 
 class Pilot(NamedTuple):
-    """The relative gap that it left; infinite if it got no bound."""
+    """The relative gap that it left; infinite if it got no bound. `luck` may have added to it."""
 
     gap: float
-    is_solved: bool
+    is_solved: bool = False
+    luck: float = 0.0
 
 
-def sized(sampler: Sampler, candidate: Ones, *, is_free: bool) -> Sampler:
-    """A resumed run keeps the size of the batches that it has."""
+def sized(sampler: Sampler, candidate: Ones, design: Design) -> tuple[Sampler, Ones]:
+    """Unless the candidate was given, a pilot's solution takes its place if it is better.
+
+    A resumed run keeps the size of the batches that it has.
+    """
     run, stored = sampler.run, sampler.run.checkpoint.keys_from
-    is_free &= sampler.time_limit is not None and sampler.backend.proves
+    is_free = design.sizes_batches and sampler.time_limit is not None and sampler.backend.proves
     if not stored(KEY) and (not is_free or stored("saa batch")):
-        return sampler
-    size = run.remember(KEY, lambda: _best_size(sampler, candidate))
-    return _with_size(sampler, size) or sampler
+        return sampler, candidate
+    may_switch = design.search is not None and not sampler.has_reliability
+    size, ones = run.remember(KEY, lambda: _try_sizes(sampler, candidate, may_switch))
+    return _with_size(sampler, size) or sampler, tuple(ones)
 
 
 def _with_size(sampler: Sampler, size: int) -> Sampler | None:
@@ -55,7 +61,8 @@ def _with_size(sampler: Sampler, size: int) -> Sampler | None:
     return replace(sampler, options=replace(sampler.options, scenarios=size), backend=backend)
 
 
-def _best_size(sampler: Sampler, candidate: Ones) -> int:
+def _try_sizes(sampler: Sampler, candidate: Ones, may_switch: bool) -> tuple[int, Ones]:
+    costs, rivals = sampler.job.costs, list[tuple[int, Ones]]()
     turns = math.ceil(sampler.options.batches / sampler.run.workers.count)
     seconds = _PILOT_SHARE * active_budget().remaining() / (turns + 1)
 
@@ -64,13 +71,24 @@ def _best_size(sampler: Sampler, candidate: Ones) -> int:
             sampler.run.report(f"trying a batch of {size}")
             with spending(active_budget().at_most(seconds)), while_time_lasts():
                 record = solve_batch(sampler.run.problem, trial.pilot(candidate))
+                rivals.extend([] if record.best is None else [(size, record.best)])
                 if record.bound is not None:
-                    gap = (record.cost - record.bound) / (abs(record.cost) or 1.0)
-                    return Pilot(gap, record.optimal)
-        return Pilot(math.inf, False)
+                    gap, scale = record.cost - record.bound, abs(record.cost) or 1.0
+                    # Cost and bound move together, so the cost's own error overstates it.
+                    luck = min(math.sqrt(record.variance / size), gap / 4) / scale
+                    return Pilot(gap / scale, record.optimal, luck + _NEGLIGIBLE)
+        return Pilot(math.inf)
 
     size = choose_size(int(sampler.options.scenarios), pilot)
-    return size if _with_size(sampler, size) else size // 2
+    if may_switch and has_quick_oracle(costs.problem):
+        rng = stream(sampler.run.seed, "saa pilots")
+        with spending(active_budget().at_most(seconds)), while_time_lasts():
+            for count, rival in sorted(rivals, reverse=True):
+                require_time()
+                x, sample = costs.decision(rival), costs.sample(rng, _GROWTH * count)
+                if is_clearly_better(costs, x, costs.decision(candidate), sample):
+                    candidate = rival
+    return (size if _with_size(sampler, size) else size // 2), candidate
 
 
 def choose_size(first: int, pilot: Callable[[int], Pilot]) -> int:
@@ -78,15 +96,14 @@ def choose_size(first: int, pilot: Callable[[int], Pilot]) -> int:
     size, best = first, pilot(first)
     for _ in range(_MOST_PILOTS - 1 if best.gap < math.inf else 0):
         larger = pilot(_GROWTH * size)
-        if not larger.is_solved and larger.gap > _LUCK * best.gap + _NEGLIGIBLE:
+        if not larger.is_solved and larger.gap > best.gap + best.luck:
             break
         if max(best.gap, larger.gap) <= _NEGLIGIBLE:
             return _GROWTH * size
         size, best = _GROWTH * size, larger
-    if size > first or best.is_solved:
-        return 2 * size
-    while not best.is_solved and size // _GROWTH >= _FEWEST:
-        if _LUCK * (smaller := pilot(size // _GROWTH)).gap > best.gap:
+    while size <= first and not best.is_solved and size // _GROWTH >= _FEWEST:
+        smaller = pilot(size // _GROWTH)
+        if smaller.gap + smaller.luck > best.gap:
             break
         size, best = size // _GROWTH, smaller
-    return size if best.gap < math.inf else first
+    return 2 * size if best.gap < math.inf else first

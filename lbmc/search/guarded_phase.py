@@ -11,6 +11,7 @@ from lbmc.model.subproblem import Neighbourhood, Subproblem
 from lbmc.model.valuation import count_that_fits
 from lbmc.search.descent import judged
 from lbmc.search.guarded_descent import COOL, HOT, Schedule, Verdict, compare, descend_while_gaining
+from lbmc.search.mip_descent import descend_by_mips
 from lbmc.search.multi_descent import meta_phase
 from lbmc.search.records import Candidate, Descent, PhaseRecord, Step
 from lbmc.search.starts import rough_start
@@ -47,6 +48,8 @@ class GuardedPhase:
             require_time()
             self._record.exhausted = True
         else:
+            if task.seconds_for_mips:
+                start = descend_by_mips(self._costs, start, self._rng, task.seconds_for_mips)
             meta_phase(start, self._plan.descents, (), self._winner_from)
 
     def _new_start(self) -> Ones | None:

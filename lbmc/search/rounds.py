@@ -13,6 +13,7 @@ from lbmc.model.problem import variables_of
 from lbmc.run.checkpoint import Kind
 from lbmc.run.progress import hearing_gains
 from lbmc.search.findings import Findings
+from lbmc.search.mip_descent import seconds_for_mips
 from lbmc.search.multi_descent import Memory, multi_descent
 from lbmc.search.phase import run_phase
 from lbmc.search.records import PhaseRecord, Round, beats
@@ -38,7 +39,7 @@ class Search:
         self._job = replace(self._strategy.job, solver=self._plan.solver)
         self._adaptation = self._strategy.scheme.adaptation(findings.run.problem, self._plan)
         self._memory = Memory()
-        self._phases = 0
+        self._phases, self._has_tried_mips = 0, False
         stored = (key.removeprefix(_KEY) for key in findings.run.checkpoint.keys_from(_KEY))
         self._last_stored_phase = max(map(int, stored), default=-1)
 
@@ -109,6 +110,10 @@ class Search:
         if given is not None and (origin is None or not self._phases):
             origin = given if origin is None else origin
             revisits = max(revisits, not self._phases)
+        for_mips = 0.0
+        if revisits and self._plan.adaptive and not self._has_tried_mips:
+            for_mips = seconds_for_mips(self._run.seconds())
+            self._has_tried_mips = for_mips > 0
         recent = slice(-_MEMORY if self._plan.adaptive else 0, None)
         explored, excluded = tuple(memory.explored)[recent], tuple(memory.excluded)[recent]
         return [
@@ -126,6 +131,7 @@ class Search:
                 best=origin,
                 revisits=position < revisits,
                 perturbed=position > revisits,
+                seconds_for_mips=0.0 if position else for_mips,
                 explored=() if position < revisits else explored,
                 excluded=excluded,
             )

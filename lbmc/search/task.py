@@ -33,6 +33,7 @@ class PhaseTask:
     best: Ones | None = None
     revisits: bool = False
     perturbed: bool = False
+    seconds_for_mips: float = 0.0
     explored: tuple[Neighbourhood, ...] = ()
     excluded: tuple[Ones, ...] = ()
 

@@ -134,6 +134,8 @@ class Best(Atoms):
     is_convex = True
 
     def values(self, point: Floats) -> Floats:
+        if self.is_flat.all() and np.isin(point[: self.matrix.indices.max() + 1], (0, 1)).all():
+            return np.minimum(self.matrix @ point, self._top)  # the same, and far quicker
         gains = self.matrix.data * point[self.matrix.indices]
         return np.maximum.reduceat(gains, self.matrix.indptr[:-1])
 

@@ -28,6 +28,9 @@ from lbmc.tracing.graph.stops import Mismatch
 _ROOT_SHARE_OF_THE_GAP = 0.01
 """The LP is done when more cuts could close no more than this."""
 
+_LEAST_REACH = 0.03
+"""Steps shorten while they overshoot. On identical machines that saves more than half the cuts."""
+
 _ROUNDS_BETWEEN_PURGES, _IDLE_ROUNDS = 3, 10
 
 _NODES_A_ROUND, _ROOT_NODES, _ENTRIES_A_NODE = 3, 100, 3000
@@ -63,10 +66,8 @@ class Search:
         )
         count = len(self.scenarios)
         self.weights = np.full(count, 1 / count) if self._weights is None else self._weights
-        self.first = Program.in_costs(self._stage)
-        if subproblem.within is not None or subproblem.outside:
-            rows = region_constraints(subproblem, costs.distance, len(self._stage.cost))
-            self.first = self.first.with_rows(rows)
+        rows = region_constraints(subproblem, costs.distance, len(self._stage.cost))
+        self.first = Program.in_costs(self._stage).with_rows(rows)
         self.check: Callable[[Decision, Floats], None] = lambda *_: None
         self._best: Decision | None = None
         self._cost, self._bound = math.inf, -math.inf
@@ -106,10 +107,10 @@ class Search:
             raise Mismatch("a decision is better than the bound that follows from it")
 
     def cut_root(self, model: CutModel, inner: Floats) -> Program:
-        """Cuts halfway from the best point so far to the LP's (in-out: Ben-Ameur and Neto)."""
+        """Cuts between the best point so far and the LP's (in-out: Ben-Ameur and Neto)."""
         lp, size, own = WarmLp(model.program), len(inner), len(model.program.row_lower)
         rows, least = model.cuts_at(inner)[1], math.inf
-        idle = rounds = 0
+        idle, rounds, reach = 0, 0, 0.5
         while idle < _IDLE_ROUNDS and self._nodes_left > 0:
             lp.add(rows)
             self._nodes_left -= _NODES_A_ROUND * _weight(lp.program)
@@ -128,8 +129,10 @@ class Search:
                 lp.drop(own + np.flatnonzero(slack > usual + 1e-6))
             if is_done:
                 break
-            for x in ((inner + point[:size]) / 2, point[:size]):
+            for x in (inner + reach * (point[:size] - inner), point[:size]):
                 value, rows = model.cuts_at(x)
+                if value < math.inf:
+                    reach = min(reach * 1.5, 0.5) if value < least else max(reach / 2, _LEAST_REACH)
                 if value < least:
                     inner, least = x, value if self._is_in_the_region(x) else math.inf
                 if rows := cutting_off(rows, point):
@@ -165,7 +168,7 @@ class Search:
                 nodes = max(nodes, 1)
             start = None if self._best is None else self._best.astype(float)
             solved = self._lazy.solve(
-                program, start=start, gap=gap, node_limit=nodes, on_point=points.append
+                program, start=start, gap=gap, node_limit=nodes, quick=True, on_point=points.append
             )
             points += [] if solved.values is None else [solved.values]
             for point in points[::-1][: 2 if out_of_time() else None]:

@@ -32,6 +32,7 @@ COMMANDS = {
     "saa_routing.py": ("limits --slice :1", 1),
     "saa_statistics.py": ("--seeds 2", 3),
     "siplib.py": ("DATA solve --pace 0.05", 1),
+    "traced.py": ("--problems knapsack --instances 1 --pace 0.005 --cases 2 --runs 2", 5),
 }
 
 

@@ -383,3 +383,31 @@ def rooms(x, s):
         load[:, room[job]] += s[:, job]
     same = sum(s[:, :2][:, room == r].sum(axis=1) for r in range(2))
     return load.max(axis=1) + same + np.bincount(room, minlength=3).max()
+
+
+@convex
+def outside_option(x, s):
+    opened = np.argwhere(x).flatten()
+    if opened.size == 0:
+        return 20 * s[:, 0]
+    nearest = D[opened].min(axis=0)
+    return s[:, :4] @ np.minimum(nearest, 4) + (nearest > 3) @ W[:4] - (nearest <= 5).sum()
+
+
+@convex
+def outside_option_with_failures(x, s):
+    on = x.astype(bool)
+    nearest = np.where(s[:, on, None] > 1, np.rint(D[on]), np.inf).min(axis=1, initial=np.inf)
+    every = np.where(on[:, None], D, np.inf).min(axis=0)
+    return np.minimum(nearest, 5).sum(axis=1) + np.minimum(every, 4).sum() + (nearest < 4).sum(1)
+
+
+@convex
+def as_many_as_are_chosen(x, s):
+    chosen = np.flatnonzero(x)
+    load = s[:, chosen] @ np.ones(len(chosen))
+    for k in range(len(chosen)):
+        load = load + W[chosen[k]]
+    return np.apply_along_axis(lambda row: max(row @ x - 3, 0.0), 1, s) + np.clip(
+        load - 9, 0, np.inf
+    )

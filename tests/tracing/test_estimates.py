@@ -139,13 +139,13 @@ def test_a_time_limit_sizes_the_batches_and_a_checkpoint_keeps_the_size(tmp_path
     ("gaps", "size"),
     [
         ({200: 0.02, 800: 0.01, 3200: 0.05}, 1600),
-        ({200: 0.3, 800: np.inf, 50: 0.1, 12: 0.2}, 50),
-        ({200: np.inf, 50: np.inf, 12: 0.2}, 12),
+        ({200: 0.3, 800: np.inf, 50: 0.1, 12: 0.2}, 100),
+        ({200: np.inf, 50: np.inf, 12: 0.2}, 24),
         ({200: np.inf, 50: np.inf, 12: np.inf}, 200),
     ],
 )
 def test_pilots_lead_to_the_size_with_the_least_gap(gaps, size):
-    assert choose_size(200, lambda tried: Pilot(gaps[tried], False)) == size
+    assert choose_size(200, lambda tried: Pilot(gaps[tried])) == size
 
 
 class Covering(Opaque):

@@ -126,7 +126,7 @@ def _extreme(sign: float, tape: Tape, values: Any, present: Symbolic | None, ini
     if present is not None and not isinstance(values, Symbolic):
         if dtype.kind == "b" and sign > 0 and not initial:
             return _any(tape, values, present, None)
-        if np.isfinite(scores := np.multiply(values, sign, order="C")).all():
+        if (scores := np.multiply(values, sign, order="C", dtype=float)).max() < np.inf:
             return _best_present(sign, tape, scores, present, initial).astype(dtype)
     nodes = nodes_of(tape, values)
     if present is not None:
@@ -142,16 +142,23 @@ def _extreme(sign: float, tape: Tape, values: Any, present: Symbolic | None, ini
 
 
 def _best_present(sign: float, tape: Tape, scores: Any, present: Symbolic, initial: Any) -> Any:
-    has_floor = initial is not None and np.isfinite(initial)
-    floor = np.full(scores.shape[:-1], sign * initial) if has_floor else scores.min(axis=-1)
+    """Of plain scores, of which minus infinity is as good as absent."""
+    floor, is_real = np.asarray(scores.min(axis=-1)), np.ones((), dtype=bool)
+    if has_floor := initial is not None and np.isfinite(initial):
+        floor = np.full(floor.shape, sign * initial, dtype=float)
+    elif np.isinf(floor).any():
+        is_real, initial = scores > -np.inf, -sign * np.inf
+        floor = np.asarray(scores.min(axis=-1, where=is_real, initial=np.inf))
+        floor[np.isinf(floor)] = 0.0
     scores -= floor[..., None]
-    used = scores > 0
-    flags = np.broadcast_to(present.nodes, scores.shape)[used]
-    gained = maxima.best(tape, floor.shape, used.sum(axis=-1).ravel(), flags, scores[used])
+    used, flags = scores > 0, np.broadcast_to(present.nodes.astype(np.int32), scores.shape)
+    entries = np.count_nonzero(used, axis=-1).ravel(), flags[used], scores[used]
+    gained = maxima.best(tape, floor.shape, *entries, present.nodes.ravel())
     result = Symbolic(tape, tape.affine(gained, sign, sign * floor), float)
     if initial is None or has_floor:
         return result
-    return where(present.any(axis=-1), result, initial)
+    is_any = _any(tape, is_real, present, None) if is_real.ndim else present.any(axis=-1)
+    return where(is_any, result, initial)
 
 
 def _any(tape: Tape, values: Any, present: Symbolic | None, initial: Any) -> Any:
@@ -161,13 +168,29 @@ def _any(tape: Tape, values: Any, present: Symbolic | None, initial: Any) -> Any
         return Symbolic(tape, maxima.any_of(tape, flags), bool)
     shape, width = values.shape[:-1], values.shape[-1]
     tape.afford(int(np.count_nonzero(values)))
-    rows, columns = np.divmod(np.flatnonzero(values), width)
+    places = _places_set(values)
     if present.size == width:
-        flags = present.nodes.ravel()[columns]
+        flags = present.nodes.ravel().astype(np.int32)[places - places // width * width]
     else:
         flags = np.broadcast_to(present.nodes, values.shape)[values]
-    counts = np.bincount(rows, minlength=math.prod(shape))
-    return Symbolic(tape, maxima.best(tape, shape, counts, flags, np.ones(len(flags))), bool)
+    counts = np.diff(places.searchsorted(np.arange(0, values.size + 1, width, dtype=places.dtype)))
+    nodes = maxima.best(tape, shape, counts, flags, np.ones(len(flags)), present.nodes.ravel())
+    return Symbolic(tape, nodes, bool)
+
+
+def _places_set(flags: Any) -> Any:
+    """`np.flatnonzero`, which on a large transposed table would spend its time on a copy."""
+    order = np.argsort(flags.strides)[::-1]
+    found = np.flatnonzero(flags.transpose(order)).astype(np.min_scalar_type(-flags.size - 2))
+    places = np.zeros_like(found)
+    for axis in order[::-1]:
+        rest = found // flags.shape[axis]
+        found -= rest * flags.shape[axis]
+        found *= math.prod(flags.shape[axis + 1 :])
+        places += found
+        found = rest
+    places.sort()
+    return places
 
 
 def _all(tape: Tape, values: Any, present: Symbolic | None, initial: Any) -> Any:

@@ -189,7 +189,11 @@ def pad(array: Any, pad_width: Any, mode: str = "constant", constant_values: Any
 
 @rule(np.full)
 def full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-    return np.broadcast_to(asarray(fill_value, dtype), settled(shape)).copy()
+    sizes = shape if isinstance(shape, tuple | list) else (shape,)
+    masks = [getattr(size, "counted", None) for size in sizes]
+    sizes = [int(n) if mask is None else len(mask) for n, mask in zip(sizes, masks, strict=True)]
+    whole = np.broadcast_to(asarray(fill_value, dtype), sizes).copy()
+    return selected(tape_of(shape), whole, masks) if tape_in(shape) else whole
 
 
 @rule(np.full_like)
@@ -201,6 +205,8 @@ def full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
 
 for _function, _value in ((np.zeros_like, 0), (np.empty_like, 0), (np.ones_like, 1)):
     RULES[_function] = lambda a, dtype=None, value=_value: full_like(a, value, dtype)
+for _maker, _value in ((np.zeros, 0), (np.ones, 1)):
+    RULES[_maker] = lambda shape, dtype=float, value=_value: full(shape, value, dtype)
 
 
 @rule(np.diff)

@@ -1,9 +1,9 @@
 """Arrays that stand in for those that depend on the decision. `RULES` says what acts on them."""
 
+import functools
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -65,13 +65,13 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __getattr__(self, name: str) -> Any:
         if name in RULES:
-            return partial(RULES[name], self)
+            return functools.partial(RULES[name], self)
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         if name == "T":
             return np.transpose(self)
         if getattr(np, name, None) in RULES:
-            return partial(RULES[getattr(np, name)], self)
+            return functools.partial(RULES[getattr(np, name)], self)
         raise Untraceable(f".{name} of a value that depends on x is not traced", WRITE_WITH_ARRAYS)
 
     def plain(self) -> Any:
@@ -106,6 +106,8 @@ class Symbolic(Traced):
         self.tape, self.nodes, self.dtype = tape, np.asarray(nodes), np.dtype(dtype)
         self.shape, self.ndim, self.size = self.nodes.shape, self.nodes.ndim, self.nodes.size
         self.within = within
+        self.counted: Ints | None = None
+        """The mask, if this is the length of a selection."""
         if self.dtype.kind == "f" and self.dtype.itemsize < 8:
             tape.has_single_precision = True
 
@@ -140,16 +142,18 @@ class Selected(Traced):
     @property
     def shape(self) -> tuple[Any, ...]:
         return tuple(
-            size if mask is None else Symbolic(self.tape, mask, bool).sum()
+            size if mask is None else self._length(mask)
             for size, mask in zip(self.whole.shape, self.masks, strict=True)
         )
 
     @property
     def size(self) -> Any:
-        size = 1
-        for length in self.shape:
-            size = size * length
-        return size
+        return functools.reduce(operator.mul, self.shape)
+
+    def _length(self, mask: Ints) -> Symbolic:
+        length = Symbolic(self.tape, mask, bool).sum()
+        length.counted = mask
+        return length
 
     def __iter__(self) -> Iterator[Any]:
         for at, part in enumerate(self.whole):

@@ -12,6 +12,8 @@ from lbmc.tracing.graph.maxima import (
     best,
     complemented,
     fingerprint,
+    gains_of,
+    is_of_one_best,
     positive_part,
     switched,
     two_valued,
@@ -54,6 +56,17 @@ def step(tape: Tape, nodes: Ints) -> Ints:
                 moved = _any_moved(tape, among(nodes.shape, now), forms.take(now), sign)
                 result[now] = moved if sign > 0 else tape.affine(moved, -1.0, 1.0)
                 is_open &= ~now
+    if (now := is_open & is_of_one_best(tape, forms)).any():
+        # As in `distance[opened].min() < radius`: whether any that is so near is open.
+        is_turned = forms.take(now).weights < 0
+        rising = forms.take(now).scaled(np.where(is_turned, -1.0, 1.0))
+        rising = replace(rising, constant=rising.constant + 0.5 * (is_turned & given.whole[now]))
+        gains, nearest = gains_of(tape, rising)
+        is_clear = (np.minimum(nearest, -rising.constant) > margin[now]) | given.whole[now]
+        shape = nodes.shape if now.all() else (len(gains),)
+        lifted = best(tape, shape, gains.counts, gains.nodes, np.ones(len(gains.nodes))).ravel()
+        result[now] = tape.affine(lifted, np.where(is_turned, -1.0, 1.0), is_turned)
+        is_open[now] = ~is_clear
     if is_open.any():
         given = given.take(is_open)
         if (key := (Kind.STEP, fingerprint(given.forms), given.whole.tobytes())) not in tape.made:
@@ -230,10 +243,20 @@ def _pairs(tape: Tape, binary: Ints, other: Ints) -> Ints:
     known = tape.made.setdefault(Kind.PRODUCT, {})
     result = np.array([known.get(key, -1) for key in keys.tolist()], dtype=np.int64)
     result[low == high] = low[low == high]
+    for flag, gain in ((low, high), (high, low)):
+        are_best = (tape.kind[low] == Kind.BEST) & (tape.kind[high] == Kind.BEST)
+        if len(at := np.flatnonzero(are_best & (result < 0) & tape.is_binary(flag))):
+            at = at[_covers(tape.entries_of(flag[at]), tape.entries_of(gain[at]))]
+            result[at] = gain[at]  # "any is open" times the best that is
     if (is_new := result < 0).any():
         result[is_new] = _mccormick(tape, is_new, low[is_new], high[is_new])
         known.update(zip(keys[is_new].tolist(), result[is_new].tolist(), strict=True))
     return result[back]
+
+
+def _covers(outer: Forms, inner: Forms) -> Flags:
+    wanted, there = ((forms.rows << 32) | forms.nodes for forms in (inner, outer))
+    return ~inner.some(~np.isin(wanted, there))
 
 
 def _mccormick(tape: Tape, at: Flags, first: Ints, second: Ints) -> Ints:

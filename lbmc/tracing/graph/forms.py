@@ -61,7 +61,9 @@ class Forms:
         """By their positions, or by a flag for each."""
         if which.dtype == bool and which.all():
             return self
-        at = ranges(self.starts[which], counts := self.counts[which])
+        counts = self.counts[which]
+        is_all_terms = which.dtype == bool and counts.sum() == len(self.nodes)
+        at = slice(None) if is_all_terms else ranges(self.starts[which], counts)
         return type(self)(counts, self.nodes[at], self.weights[at], self.constant[which])
 
     def with_terms(self, kept: Flags) -> Self:

@@ -10,6 +10,9 @@ from lbmc.base.arrays import Flags, Floats, Ints
 from lbmc.tracing.graph.forms import Forms, by_segment
 from lbmc.tracing.graph.tape import Arguments, Kind, Tape
 
+_MANY = 100_000
+"""To copy more entries than this costs more than a needless atom for a lone one."""
+
 
 def two_valued(tape: Tape, forms: Forms) -> tuple[Flags, Ints, Floats, Floats]:
     """Which forms rest on one binary leaf at most; that leaf; and their values at 0 and at 1."""
@@ -83,21 +86,33 @@ def range_of_count(tape: Tape, nodes: Ints) -> tuple[Floats, Floats]:
     return limits[..., 0], limits[..., 1]
 
 
-def best(tape: Tape, shape: tuple[int, ...], counts: Ints, flags: Ints, gains: Floats) -> Ints:
-    """For each run of `counts` binary nodes, the greatest gain of those that are 1, or else 0."""
+def best(
+    tape: Tape,
+    shape: tuple[int, ...],
+    counts: Ints,
+    flags: Ints,
+    gains: Floats,
+    few: Ints | None = None,
+) -> Ints:
+    """For each run of `counts` binary nodes, the greatest gain of those that are 1, or else 0.
+
+    Millions of flags are not looked at one by one, if they are known to be `few` a few.
+    """
     forms, floor = Forms(counts, flags, gains, np.zeros(len(counts))), np.zeros(len(counts))
-    used = np.flatnonzero(np.bincount(flags)) if len(flags) > tape.size else flags
+    used = flags if few is None else few
     if tape.is_constant(used).any():
         floor = by_segment(np.maximum, gains * tape.lower[flags], counts, 0.0)
         forms = replace(forms, weights=gains - floor.repeat(counts))
         forms = forms.with_terms((forms.weights > 0) & (tape.upper[flags] > 0))
     leaf, gain = forms.first_terms()
-    if (is_open := forms.counts > 1).any():
+    if (is_open := forms.counts > (len(flags) < _MANY)).any():
         forms = forms.take(is_open)
         if tape.height[used].any():
             forms = replace(forms, nodes=as_leaves(tape, forms.nodes))
         least, most = forms.constant, by_segment(np.maximum, forms.weights, forms.counts, 0.0)
-        whole = ~forms.some(forms.weights != np.rint(forms.weights))
+        whole = most == np.rint(most)
+        if whole.any() and forms.weights.min() < most.max():
+            whole &= whole.all() and ~forms.some(forms.weights != np.rint(forms.weights))
         given = Arguments(forms, least, most, whole)
         leaf[is_open] = tape.atoms(Kind.BEST, among(shape, is_open), given, (least, most, whole))
         gain[is_open] = 1.0
@@ -161,6 +176,15 @@ def _larger(tape: Tape, first: Ints, second: Ints) -> Ints:
         result[now] = tape.add(second[now], excess)
         is_open &= ~now
     forms, kinds = gap.forms, tape.kind[gap.forms.nodes]
+    if (now := is_open & is_of_one_best(tape, forms)).any():
+        # As in `minimum(distance[opened].min(), limit)`: the best of what is better than that.
+        is_turned = forms.take(now).weights < 0
+        gains, _ = gains_of(tape, forms.take(now).scaled(np.where(is_turned, -1.0, 1.0)))
+        excess = best(
+            tape, shape if now.all() else (len(gains),), gains.counts, gains.nodes, gains.weights
+        )
+        result[now] = tape.add(np.where(is_turned, first[now], second[now]), excess.ravel())
+        is_open &= ~now
     rises = falls = is_other = np.zeros(len(first), dtype=bool)
     if (kinds != Kind.VARIABLE).any():
         rises = forms.some((kinds == Kind.MAXIMUM) & (forms.weights > 0))
@@ -179,6 +203,21 @@ def _larger(tape: Tape, first: Ints, second: Ints) -> Ints:
         excess = _excess(tape, among(shape, is_open), _turned(gap, is_turned))
         result[is_open] = tape.add(base, excess)
     return result.reshape(shape)
+
+
+def is_of_one_best(tape: Tape, forms: Forms) -> Flags:
+    return (forms.counts == 1) & (tape.kind[forms.first_terms()[0]] == Kind.BEST)
+
+
+def gains_of(tape: Tape, forms: Forms) -> tuple[Forms, Floats]:
+    """For forms that rise with one best: the entries that lift them above zero, and by how much.
+
+    Also how near to zero any entry brings each.
+    """
+    entries = tape.entries_of(forms.nodes).scaled(forms.weights)
+    gains = entries.weights + forms.constant.repeat(entries.counts)
+    nearest = by_segment(np.minimum, np.abs(gains), entries.counts, np.inf)
+    return replace(entries, weights=gains).with_terms(gains > 0), nearest
 
 
 def _turned(gap: Arguments, which: Flags) -> Arguments:

@@ -28,7 +28,7 @@ _FIELDS: dict[str, Any] = {
     "kind": np.int8,
     "height": np.int32,  # of a form above its leaves
     "depth": np.int32,  # of an atom above the variables
-    "argument": np.int64,  # of a step or an infinity
+    "argument": np.int64,  # of a step or an infinity; of another atom, its block
     "_start": np.int64,
     "_count": np.int64,
     "_constant": float,
@@ -130,6 +130,7 @@ class Tape:
             self.charge(len(arguments.forms.nodes))
             self.depth[leaves] = depth = 1 + int(self.depth[arguments.forms.nodes].max(initial=0))
             arity, tags = np.broadcast_to(arity, len(leaves)), self._tags_of(at)
+            self.argument[leaves] = len(self.blocks)
             self.blocks.append(Block(kind, exponent, depth, leaves, tags, arity, arguments))
         return leaves
 
@@ -233,6 +234,16 @@ class Tape:
         self.narrow(nodes, *self._range(forms))
         return Arguments(forms, self.lower[nodes], self.upper[nodes], self.whole[nodes])
 
+    def entries_of(self, bests: Ints) -> Forms:
+        """The gains and binaries that each of these atoms is the best of."""
+        order = self.argument[bests].argsort(kind="stable")
+        numbers, firsts = np.unique(self.argument[bests[order]], return_index=True)
+        parts = []
+        for number, leaves in zip(numbers, np.split(bests[order], firsts[1:]), strict=True):
+            block = self.blocks[number]
+            parts.append(block.arguments.forms.take(leaves - block.leaves[0]))
+        return Forms.joined(parts).take(order.argsort())
+
     # Limits
 
     def afford(self, terms: int) -> None:
@@ -275,6 +286,6 @@ def _spread(values: Any, shape: tuple[int, ...]) -> Any:
 def _room(array: Any, size: int) -> Any:
     if size <= len(array):
         return array
-    larger = np.zeros(2 * size + 1024, dtype=array.dtype)
+    larger = np.zeros(max(2 * size, 4 * len(array), 4096), dtype=array.dtype)
     larger[: len(array)] = array
     return larger

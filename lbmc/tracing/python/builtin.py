@@ -40,7 +40,7 @@ def condition(value: Any) -> Any:
 def length(items: Any) -> Any:
     if isinstance(items, list) and any(isinstance(item, Guarded) for item in items):
         return settled(np.sum(as_array([getattr(item, "if_", True) for item in items])))
-    return settled(items.shape[0]) if isinstance(items, Selected) else len(items)
+    return items.shape[0] if isinstance(items, Selected) else len(items)
 
 
 def _listed(items: Any) -> Any:
@@ -109,6 +109,9 @@ def _numbered(at: int, item: Any) -> tuple[int, Any]:
 
 
 def _range(*limits: Any) -> Any:
+    if len(limits) == 1 and (mask := getattr(limits[0], "counted", None)) is not None:
+        places = Selected(limits[0].tape, np.arange(len(mask)), (mask,))
+        return [Guarded(item.value[0], item.if_) for item in _enumerate(places)]
     if not varies(limits := settled(limits)):
         return range(*limits)
     if len(limits) > 2:
@@ -140,6 +143,14 @@ def _set(items: Any) -> Any:
 
 def _sorted(items: Any, reverse: bool = False) -> Any:
     return list(np.sort(as_array(list(items)))[:: -1 if reverse else 1])
+
+
+def _along_axis(function: Any, axis: int, array: Any, *args: Any, **options: Any) -> Any:
+    lines = np.moveaxis(as_array(array), axis, -1)
+    flat = lines.reshape(-1, lines.shape[-1])
+    results = as_array([function(line, *args, **options) for line in flat])
+    results = results.reshape(*lines.shape[:-1], *results.shape[1:])
+    return np.moveaxis(results, -1, axis) if results.ndim == lines.ndim else results
 
 
 def joined_by(joiner: Any, key: Any) -> Any:
@@ -180,8 +191,9 @@ BUILT_IN: dict[Any, Callable[..., Any]] = {
     enumerate: _enumerate,
     range: _range,
     isinstance: _isinstance,
-    np.empty: np.zeros,  # what is left in memory may be NaN
+    np.empty: partial(apply, np.zeros),  # what is left in memory may be NaN
     np.empty_like: partial(apply, np.zeros_like),
+    np.apply_along_axis: _along_axis,
     print: lambda *_, **__: None,
     **{native: partial(_traced_or, native, function) for native, function in _IF_TRACED.items()},
 }

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lbmc.model.problem import TwoStageBinaryProblem
 from lbmc.tracing.arrays.indexing import getitem
 from lbmc.tracing.arrays.values import (
     WRITE_WITH_ARRAYS,
@@ -45,7 +46,7 @@ class Calls:
 
     def call(self, function: Any, /, *args: Any, **options: Any) -> Any:
         memory, owner = self._memory, getattr(function, "__self__", None)
-        args = tuple(map(memory.current, args))
+        args = tuple(map(memory.current_throughout, args))
         if isinstance(owner, Symbolic | np.ndarray) and function.__name__ == "fill":
             return memory.write(owner, ..., *args)
         if isinstance(function, functools.partial):
@@ -57,6 +58,8 @@ class Calls:
         library = _library_of(function)
         if library in _SILENCED:
             return None
+        if function is np.apply_along_axis or function is functools.reduce:
+            args = functools.partial(self.call, args[0]), *args[1:]
         if library in ("builtins", "math", "numpy") and function in BUILT_IN:
             return BUILT_IN[function](*args, **options)
         if library == "numpy" or isinstance(function, np.ufunc) or hasattr(owner, "tocsr"):
@@ -77,8 +80,6 @@ class Calls:
             return args[0].copy()
         if function is map:
             return [self._mapped(args[0], items) for items in BUILT_IN[zip](*args[1:])]
-        if function is functools.reduce and is_traced:
-            return functools.reduce(functools.partial(self.call, args[0]), *args[1:])
         if isinstance(function, type) and library not in _LIBRARIES - _BLIND_TO_VALUES:
             memory.is_tainted |= is_traced and library != "builtins"
         elif is_traced and library not in (*_BLIND_TO_VALUES, "lbmc"):
@@ -146,9 +147,9 @@ class Calls:
         cells = tuple(CellType(self._wrapped(c.cell_contents)) for c in function.__closure__ or ())
         twin = FunctionType(function.__code__, names, None, function.__defaults__, cells)
         twin.__kwdefaults__ = function.__kwdefaults__
-        return twin(*(self._wrapped(arg, deep=not at) for at, arg in enumerate(args)), **options)
+        return twin(*map(self._wrapped, args), **options)
 
-    def _wrapped(self, value: Any, *, deep: bool = False) -> Any:
+    def _wrapped(self, value: Any) -> Any:
         if type(value) is np.ndarray:
             return value.view(_Indexable)
         if value is np or value is sys.modules["math"]:
@@ -157,7 +158,7 @@ class Calls:
             return functools.partial(self.call, value)
         if isinstance(value, CONTAINERS) and value is not sys.modules["builtins"].__dict__:
             return self._memory.touch(value)
-        if deep and hasattr(value, "__dict__") and _library_of(type(value)) not in _LIBRARIES:
+        if isinstance(value, TwoStageBinaryProblem):
             held = self._memory.touch(vars(value))
             held.update({name: self._wrapped(item) for name, item in held.items()})
         return value
@@ -184,6 +185,7 @@ class _Module:
 
 def _library_of(function: Any) -> str:
     owner = getattr(function, "__self__", None)
+    function = function.__func__ if isinstance(function, MethodType) else function
     if isinstance(function, np.ufunc) or isinstance(owner, np.ndarray | np.generic | np.ufunc):
         return "numpy"
     if not isinstance(function, type) and type(function).__module__.startswith("numba"):

@@ -122,7 +122,7 @@ class Memory:
         for side in (then, otherwise):
             try:
                 with self.undone() as written:
-                    sides.append((self.current(side()), written))
+                    sides.append((self.current_throughout(side()), written))
             except Raised:
                 if side is otherwise and not sides:
                     raise
@@ -138,7 +138,7 @@ class Memory:
         if isinstance(target, Scope):
             pairs = {k: (then.get(k, MISSING), otherwise.get(k, MISSING)) for k in then | otherwise}
             return {
-                name: a if a is b else Either(flag, self.current(a), self.current(b))
+                name: a if a is b else Either(flag, *map(self.current_throughout, (a, b)))
                 for name, (a, b) in pairs.items()
             }
         self.is_tainted = True
@@ -158,14 +158,19 @@ class Memory:
             return value
         if type(value) is np.ndarray and id(root := _root(value)) in self._twins:
             return self._view(value, root)
-        if type(value) in (list, tuple) and any(type(item) is np.ndarray for item in value):
-            items = [self.current(item) for item in value]
+        return value
+
+    def current_throughout(self, value: Any) -> Any:
+        """Also in a list, which is too slow to do wherever one is named."""
+        value = self.current(value)
+        if self._twins and type(value) in (list, tuple):
+            items = [self.current_throughout(item) for item in value]
             if any(new is not old for new, old in zip(items, value, strict=True)):
                 return type(value)(items)
         return value
 
     def write(self, target: Any, key: Any, value: Any, *, adds: bool = False) -> None:
-        target, key, value = self.current(target), settled(key), self.current(value)
+        target, key, value = self.current(target), settled(key), self.current_throughout(value)
         if isinstance(target, Selected):
             self._write_selected(target, key, value, adds)
             return

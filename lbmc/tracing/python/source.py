@@ -51,5 +51,9 @@ def _parsed(text: str) -> tuple[ast.Module, set[object]] | None:
 
 def _essence(code: CodeType) -> object:
     """Its names and numbers. The instructions differ between a module and a notebook's cell."""
-    numbers = tuple(value for value in code.co_consts if isinstance(value, int | float))
+    numbers = tuple(
+        _essence(value) if isinstance(value, CodeType) else value
+        for value in code.co_consts
+        if isinstance(value, int | float | CodeType)
+    )
     return code.co_name, code.co_firstlineno, code.co_names, code.co_varnames, numbers

@@ -37,7 +37,7 @@ class Interpreter:
     def run(self, function: Callable[..., Any], *args: Any) -> Any:
         """Leaves every attribute, list and dict as it was."""
         with self.memory.undone():
-            return as_array(self.memory.current(self.calls.call(function, *args))).copy()
+            return as_array(self.memory.current_throughout(self.calls.call(function, *args))).copy()
 
     def _interpret(self, function: FunctionType, args: Any, options: Any) -> Any:
         if function not in self._definitions:
