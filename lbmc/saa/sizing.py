@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from lbmc.base import doubts
 from lbmc.base.arrays import Ones
 from lbmc.base.budget import active_budget, require_time, spending, while_time_lasts
 from lbmc.base.seeds import stream
@@ -48,7 +49,10 @@ def sized(sampler: Sampler, candidate: Ones, design: Design) -> tuple[Sampler, O
         return sampler, candidate
     may_switch = design.search is not None and not sampler.has_reliability
     size, ones = run.remember(KEY, lambda: _try_sizes(sampler, candidate, may_switch))
-    return _with_size(sampler, size) or sampler, tuple(ones)
+    if (resized := _with_size(sampler, size)) is None:  # a pilot has refuted the trace
+        backend = choose_backend(sampler.job, sampler.options, sampler.options.scenarios)
+        resized = replace(sampler, backend=backend)
+    return resized, tuple(ones)
 
 
 def _with_size(sampler: Sampler, size: int) -> Sampler | None:
@@ -71,6 +75,8 @@ def _try_sizes(sampler: Sampler, candidate: Ones, may_switch: bool) -> tuple[int
             sampler.run.report(f"trying a batch of {size}")
             with spending(active_budget().at_most(seconds)), while_time_lasts():
                 record = solve_batch(sampler.run.problem, trial.pilot(candidate))
+                if record.doubt is not None and _with_size(sampler, size) is None:
+                    doubts.report([f"there is no gap, as {record.doubt}"])
                 rivals.extend([] if record.best is None else [(size, record.best)])
                 if record.bound is not None:
                     gap, scale = record.cost - record.bound, abs(record.cost) or 1.0

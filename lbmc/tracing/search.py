@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
@@ -23,10 +22,15 @@ from lbmc.model.subproblem import (
 from lbmc.solvers.checked.lp import WarmLp
 from lbmc.solvers.checked.program import Program
 from lbmc.solvers.lazy_rows import LazyRows
+from lbmc.tracing.extensive import ExtensiveForm
 from lbmc.tracing.graph.stops import Mismatch
+from lbmc.tracing.relaxation import Relaxation, cutting_off
 
 _ROOT_SHARE_OF_THE_GAP = 0.01
 """The LP is done when more cuts could close no more than this."""
+
+_LEEWAY = 0.3
+"""The share of the gap that a MIP of cuts may leave open: it cannot outrun them."""
 
 _LEAST_REACH = 0.03
 """Steps shorten while they overshoot. On identical machines that saves more than half the cuts."""
@@ -35,23 +39,6 @@ _ROUNDS_BETWEEN_PURGES, _IDLE_ROUNDS = 3, 10
 
 _NODES_A_ROUND, _ROOT_NODES, _ENTRIES_A_NODE = 3, 100, 3000
 """What a round of the LP and a MIP's root count as, under a limit on nodes of this size."""
-
-
-class Model(Protocol):
-    """`program` begins with the first stage's columns and rows."""
-
-    program: Program
-
-    def violated(self, point: Floats) -> list[Constraint]: ...
-
-
-class CutModel(Model, Protocol):
-    def cuts_at(self, x: Floats) -> tuple[float, list[Constraint]]:
-        """The relaxation's value at `x`, which may be fractional, and cuts that are good there."""
-
-
-def cutting_off(rows: list[Constraint], point: Floats) -> list[Constraint]:
-    return [row for row in rows if row.violation(point) > 1e-5]
 
 
 class Search:
@@ -106,7 +93,7 @@ class Search:
         if self._bound - self._cost > 100 * OPTIMALITY_TOLERANCE * max(abs(self._cost), 1.0):
             raise Mismatch("a decision is better than the bound that follows from it")
 
-    def cut_root(self, model: CutModel, inner: Floats) -> Program:
+    def cut_root(self, model: Relaxation, inner: Floats) -> Program:
         """Cuts between the best point so far and the LP's (in-out: Ben-Ameur and Neto)."""
         lp, size, own = WarmLp(model.program), len(inner), len(model.program.row_lower)
         rows, least = model.cuts_at(inner)[1], math.inf
@@ -147,12 +134,10 @@ class Search:
             (np.maximum(first.row_lower - activity, activity - first.row_upper) < 1e-6).all()
         )
 
-    def branch(self, model: Model, program: Program, leeway: float) -> None:
-        """Solves again while solutions give rows. One that gives none is valued, and shut out.
-
-        A solve may leave the share `leeway` of the gap open, as its cuts are not yet all there.
-        """
+    def branch(self, model: Relaxation | ExtensiveForm, program: Program) -> None:
+        """Solves again while solutions give rows. One that gives none is valued, and shut out."""
         subproblem, points = self._subproblem, list[Floats]()
+        leeway = _LEEWAY if isinstance(model, Relaxation) else 0.0
         while not self.is_closed():
             require_time()
             gap = max(subproblem.gap, leeway * min(self._gap(), 0.1))

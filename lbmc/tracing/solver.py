@@ -7,7 +7,7 @@ from lbmc.errors import OutOfTime
 from lbmc.model.costs import Costs
 from lbmc.model.subproblem import Outcome, Subproblem
 from lbmc.tracing.extensive import ExtensiveForm
-from lbmc.tracing.master import LEEWAY, Master
+from lbmc.tracing.relaxation import TraceCuts
 from lbmc.tracing.search import Search
 from lbmc.tracing.tracer import Tracer
 
@@ -34,13 +34,13 @@ def _solve(search: Search, costs: Costs, tracer: Tracer, subproblem: Subproblem)
     if trace.entries > SMALL:
         middle = (first.lower + first.upper) / 2
         inner = middle if start is None else start.astype(float)
-        master = Master(first, trace, objective, search.weights, 0.9 * inner + 0.1 * middle)
+        cuts = TraceCuts(first, trace, objective, search.weights, 0.9 * inner + 0.1 * middle)
         if not is_extensive:
-            search.branch(master, search.cut_root(master, inner), LEEWAY)
+            search.branch(cuts, search.cut_root(cuts, inner))
             return
         with spending(share(1 / 4)), suppress(OutOfTime):  # for a bound, should the MIP give none
-            search.cut_root(master, inner)
+            search.cut_root(cuts, inner)
     if not search.is_closed():
         require_time()
         form = ExtensiveForm(first, trace, objective, search.weights)
-        search.branch(form, form.program, 0.0)
+        search.branch(form, form.program)

@@ -14,11 +14,10 @@ from lbmc.base.budget import require_time
 from lbmc.base.seeds import stream
 from lbmc.errors import OutOfTime, PluginError
 from lbmc.model.costs import Costs
-from lbmc.model.inequalities import Constraint
 from lbmc.model.subproblem import Outcome, Subproblem
 from lbmc.tracing.graph.stops import Mismatch
-from lbmc.tracing.master import LEEWAY, as_rows, units_for
-from lbmc.tracing.search import Search, cutting_off
+from lbmc.tracing.relaxation import Relaxation
+from lbmc.tracing.search import Search
 
 _MOST_GROUPS = 10
 _SPOT_CHECKS = 5
@@ -62,40 +61,33 @@ def solve_submodular(costs: Costs, subproblem: Subproblem) -> Outcome:
             start = np.zeros(len(search.first.cost), dtype=np.int64)
             if subproblem.start is not None:
                 search.value(start := subproblem.start)
-            master = _Master(costs, search, start)
-            search.check = master.check
-            search.branch(master, search.cut_root(master, start.astype(float)), LEEWAY)
+            cuts = SetCuts(costs, search, start)
+            search.check = cuts.check
+            search.branch(cuts, search.cut_root(cuts, start.astype(float)))
     except Mismatch as fault:
         raise PluginError(f"has_diminishing_returns() is wrong: {fault}") from None
     return search.outcome()
 
 
-class _Master:
+class SetCuts(Relaxation):
     """Under CVaR the scenarios are weighted by the start's tail, which can only lower a cost."""
 
+    is_tightest = False
+
     def __init__(self, costs: Costs, search: Search, start: Decision) -> None:
-        self._costs, self._scenarios, self._first = costs, search.scenarios, search.first
+        self._costs, self._scenarios = costs, search.scenarios
         weights = costs.objective.stress(costs.recourse(start, self._scenarios), search.weights)
         groups = np.arange(len(weights)) % _MOST_GROUPS
         self._shares = weights * (groups == np.arange(groups.max() + 1)[:, None])
         self._rng, self._all = stream(0, "rounding"), np.ones(len(start), dtype=np.int64)
         self._at_all, self._last = self._value(self._all), dict[int, Floats]()
         self._cuts: dict[bytes, tuple[Floats, Floats]] = {}
-        slopes, constants = self._cut(0 * start)
-        self._units = units_for(slopes, self._first)
-        program = self._first.with_columns(self._units, -math.inf, math.inf)
-        self.program = program.with_rows(as_rows(self._first, slopes, constants, self._units))
+        super().__init__(search.first, np.full(len(self._shares), -math.inf), np.zeros(len(start)))
+        self.program = self.program.with_rows(self.cuts_at(np.zeros(len(start)))[1])
 
-    def cuts_at(self, x: Floats) -> tuple[float, list[Constraint]]:
-        """The best set for a fractional `x` is hard to find: it tries the sure ones, and a draw."""
-        sets = (x > 1 - 1e-6, self._rng.random(len(x)) < x)
-        cuts = [
-            self._cut(chosen.astype(np.int64)) for chosen in sets[: 1 + (sets[0] != sets[1]).any()]
-        ]
-        return math.inf, [row for cut in cuts for row in as_rows(self._first, *cut, self._units)]
-
-    def violated(self, point: Floats) -> list[Constraint]:
-        return cutting_off(self.cuts_at(np.rint(point[: len(self._all)]))[1], point)
+    def slopes_at(self, x: Floats) -> tuple[Floats, Floats]:
+        """The best set for a fractional `x` is hard to find, so it is drawn."""
+        return self._cut((self._rng.uniform(1e-4, 1 - 1e-4, len(x)) < x).astype(np.int64))
 
     def check(self, x: Decision, outcomes: Floats) -> None:
         values = self._shares @ outcomes

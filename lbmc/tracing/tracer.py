@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from lbmc.base.arrays import Decision, Floats, Scenarios
-from lbmc.base.budget import require_time
+from lbmc.base.budget import Budget, active_budget, require_time, spending
 from lbmc.base.seeds import stream
-from lbmc.errors import InputWarning
+from lbmc.errors import InputWarning, OutOfTime
 from lbmc.model.costs import Costs
 from lbmc.model.freshness import for_this_call
 from lbmc.model.problem import TwoStageBinaryProblem, first_stage_of, has_compiled_first_stage
@@ -24,6 +24,7 @@ from lbmc.tracing.graph.tape import MOST_TERMS
 from lbmc.tracing.trace import Trace, trace
 
 _CORNERS, _DRAWS = 3, 24
+_PATIENCE, _SECONDS_A_CORNER = 20, 1.0
 _ENTRIES_COMPARED = 5_000_000
 """Over all the decisions at which a new trace is compared; a large one gets two."""
 
@@ -52,10 +53,14 @@ class Tracer:
         """Why the recourse cannot be traced, or None. Unless it `compares`, the oracle rests."""
         if self._obstacle is None:
             try:
-                self.probe()
+                with spending(Budget(_PATIENCE)):
+                    self.probe()
                 if compares and not self._is_compared:
                     self.trace(self._sample(_PROBE))
                     self._is_compared = True
+            except OutOfTime:
+                require_time()
+                self._obstacle = f"recourse() takes over {_PATIENCE} s to trace: use whole arrays"
             except Untraceable as stop:
                 if isinstance(stop, Mismatch):
                     warnings.warn(self.drop(stop), InputWarning, 1)
@@ -147,7 +152,8 @@ class Tracer:
         size, region = len(stage.cost), Subproblem(scenarios=None, gap=0.5, node_limit=1)
         found = []
         for cost in (*rng.normal(size=(_CORNERS, size)), np.ones(size), -np.ones(size)):
-            x = cheapest_decision(self._problem, cost, region).decision
+            with spending(active_budget().at_most(_SECONDS_A_CORNER)):
+                x = cheapest_decision(self._problem, cost, region).decision
             require_time()
             found += [] if x is None else [x]
         for draw, share in enumerate(rng.random(_DRAWS)):

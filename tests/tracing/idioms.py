@@ -1,6 +1,7 @@
 """Recourses as people write them, for six binaries and scenarios of six numbers."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -411,3 +412,10 @@ def as_many_as_are_chosen(x, s):
     return np.apply_along_axis(lambda row: max(row @ x - 3, 0.0), 1, s) + np.clip(
         load - 9, 0, np.inf
     )
+
+
+@convex
+def pairs_of_the_chosen(x, s):
+    chosen = tuple(sorted(np.flatnonzero(x).tolist()))
+    clash = sum(Q[i, j] for i, j in itertools.combinations(chosen, 2))
+    return s[:, 0] * clash + len(chosen)

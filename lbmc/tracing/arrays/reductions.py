@@ -15,6 +15,7 @@ from lbmc.tracing.arrays.values import (
     Selected,
     Symbolic,
     as_array,
+    mask_of,
     masks_of,
     nodes_of,
     rule,
@@ -287,6 +288,9 @@ def norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = Fals
 def sort(a: Any, axis: int = -1, kind: Any = None) -> Any:
     """By odd-even transposition: each exchange is a minimum and a maximum."""
     a = as_array(a)
+    if isinstance(a, Selected) and a.ndim == 1 and isinstance(a.whole, np.ndarray):
+        order = a.whole.argsort(kind="stable")
+        return Selected(a.tape, a.whole[order], (mask_of(presence(a)[order]),))
     a = Symbolic(a.tape, np.moveaxis(nodes_of(a.tape, a), axis, 0).copy(), a.dtype)
     for turn in range(len(a) if len(a) > 1 else 0):
         left, right = a[turn % 2 : -1 : 2], a[turn % 2 + 1 :: 2]

@@ -170,6 +170,11 @@ class Guarded:
     if_: Symbolic
 
 
+def has_guards(items: Any) -> bool:
+    """Whether it is a list whose length depends on the decision."""
+    return isinstance(items, list | tuple) and Guarded in map(type, items)
+
+
 def selected(tape: Tape, whole: Any, masks: Any) -> Any:
     masks = tuple(masks)
     return whole if all(mask is None for mask in masks) else Selected(tape, whole, masks)

@@ -1,5 +1,6 @@
 """Python's built-in functions, `math` and `np.r_`, for values that may depend on the decision."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,12 +17,14 @@ from lbmc.tracing.arrays.values import (
     Traced,
     apply,
     as_array,
+    has_guards,
     mask_of,
     settled,
     tape_in,
     varies,
 )
 from lbmc.tracing.graph.stops import Untraceable
+from lbmc.tracing.python.memory import guarded
 
 RULE_BOOKS = (indexing, products, reductions, shapes)
 """Importing them fills the table of rules."""
@@ -29,7 +32,7 @@ RULE_BOOKS = (indexing, products, reductions, shapes)
 
 def condition(value: Any) -> Any:
     """Its truth: a bool, or a traced flag."""
-    if isinstance(value, list) and any(isinstance(item, Guarded) for item in value):
+    if has_guards(value):
         value = length(value)
     if not isinstance(value, Traced):
         return bool(value)
@@ -38,7 +41,7 @@ def condition(value: Any) -> Any:
 
 
 def length(items: Any) -> Any:
-    if isinstance(items, list) and any(isinstance(item, Guarded) for item in items):
+    if has_guards(items):
         return settled(np.sum(as_array([getattr(item, "if_", True) for item in items])))
     return items.shape[0] if isinstance(items, Selected) else len(items)
 
@@ -142,7 +145,16 @@ def _set(items: Any) -> Any:
 
 
 def _sorted(items: Any, reverse: bool = False) -> Any:
-    return list(np.sort(as_array(list(items)))[:: -1 if reverse else 1])
+    return list(np.sort(as_array(list(items))))[:: -1 if reverse else 1]
+
+
+def _tuples(native: Any, *args: Any, **options: Any) -> Iterator[Any]:
+    """A combination is there if all its items are."""
+    for items in native(*args, **options):
+        result: Any = tuple(item.value if isinstance(item, Guarded) else item for item in items)
+        for item in items:
+            result = guarded(result, item.if_) if isinstance(item, Guarded) else result
+        yield result
 
 
 def _along_axis(function: Any, axis: int, array: Any, *args: Any, **options: Any) -> Any:
@@ -194,6 +206,10 @@ BUILT_IN: dict[Any, Callable[..., Any]] = {
     np.empty: partial(apply, np.zeros),  # what is left in memory may be NaN
     np.empty_like: partial(apply, np.zeros_like),
     np.apply_along_axis: _along_axis,
+    **{
+        native: partial(_tuples, native)
+        for native in (itertools.combinations, itertools.permutations, itertools.product)
+    },
     print: lambda *_, **__: None,
     **{native: partial(_traced_or, native, function) for native, function in _IF_TRACED.items()},
 }

@@ -15,10 +15,12 @@ from lbmc.tracing.arrays.indexing import getitem
 from lbmc.tracing.arrays.values import (
     WRITE_WITH_ARRAYS,
     Guarded,
+    Selected,
     Symbolic,
     Traced,
     apply,
     as_array,
+    has_guards,
     settled,
     tape_in,
     varies,
@@ -60,8 +62,12 @@ class Calls:
             return None
         if function is np.apply_along_axis or function is functools.reduce:
             args = functools.partial(self.call, args[0]), *args[1:]
-        if library in ("builtins", "math", "numpy") and function in BUILT_IN:
+        if library in ("builtins", "math", "numpy", "itertools") and function in BUILT_IN:
             return BUILT_IN[function](*args, **options)
+        if library == "itertools" and any(has_guards(a) or type(a) is Selected for a in args):
+            raise Untraceable(
+                f"{function.__name__}() of what x selects is not traced", "use a mask"
+            )
         if library == "numpy" or isinstance(function, np.ufunc) or hasattr(owner, "tocsr"):
             return self._numpy(function, owner, args, options)
         is_traced = tape_in((args, options)) is not None

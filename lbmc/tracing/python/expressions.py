@@ -14,7 +14,15 @@ import numpy as np
 
 from lbmc.tracing.arrays.indexing import getitem
 from lbmc.tracing.arrays.products import matmul
-from lbmc.tracing.arrays.values import Guarded, Symbolic, Traced, as_array, settled, tape_in
+from lbmc.tracing.arrays.values import (
+    Guarded,
+    Symbolic,
+    Traced,
+    as_array,
+    has_guards,
+    settled,
+    tape_in,
+)
 from lbmc.tracing.graph.stops import Untraceable
 from lbmc.tracing.python.builtin import condition, joined_by
 from lbmc.tracing.python.calls import Calls
@@ -42,6 +50,8 @@ def operate(operation: ast.AST, left: Any, right: Any) -> Any:
         left, right = (np.asarray(s) if hasattr(type(s), "to_numpy") else s for s in (left, right))
     elif isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
         left, right = (side if tape_in(side) is None else as_array(side) for side in (left, right))
+    elif name != "add" and (has_guards(left) or has_guards(right)):
+        raise Untraceable("a list whose length depends on x is compared or repeated", "use len()")
     return getattr(operator, f"__{name}__")(left, right)
 
 
@@ -50,7 +60,7 @@ def negation(flag: Any) -> Any:
 
 
 def subscript(value: Any, key: Any) -> Any:
-    if isinstance(value, list) and any(isinstance(item, Guarded) for item in value):
+    if has_guards(value):
         raise Untraceable("a list whose length depends on x is indexed", "use an array and a mask")
     if tape_in(key) is None or tape_in(key := settled(key)) is None:
         return value[key]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lbmc.tracing.arrays.values import Guarded, Symbolic, Traced, as_array, settled, tape_in, varies
-from lbmc.tracing.graph.stops import TooLarge, Untraceable
+from lbmc.tracing.graph.stops import Untraceable
 from lbmc.tracing.graph.tape import Tape
 from lbmc.tracing.python.builtin import condition
 from lbmc.tracing.python.calls import Calls
@@ -23,15 +23,14 @@ from lbmc.tracing.python.source import Definition, definition_of
 
 _JUMPS = _SKIPS, _LEAVES, _RETURNS = "$skips the rest", "$leaves the loop", "$returns"
 
-_MOST_STATEMENTS = 500_000
-"""About a minute's work."""
+_TERMS_A_STATEMENT = 100
+"""What it counts as against the limit on a trace's size, so that loops end within minutes."""
 
 
 class Interpreter:
     def __init__(self, tape: Tape) -> None:
         self.memory = Memory(tape)
         self.calls = Calls(self.memory, self._interpret)
-        self.statements = 0
         self._definitions: dict[FunctionType, Definition | None] = {}
 
     def run(self, function: Callable[..., Any], *args: Any) -> Any:
@@ -205,11 +204,7 @@ class Frame(Expressions):
             if at and self.scope[_SKIPS] is not False:
                 self._unless(_SKIPS, partial(self.block, statements[at:]))
                 return
-            self.run.statements += 1
-            if self.run.statements > _MOST_STATEMENTS:
-                raise TooLarge
-            if not self.run.statements % 1000:
-                self.memory.tape.afford(0)
+            self.memory.tape.charge(_TERMS_A_STATEMENT)
             self.visit(statement)
 
     def _unless(self, jump: str, go_on: Callable[[], None]) -> None:
