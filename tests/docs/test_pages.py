@@ -1,15 +1,12 @@
 """Runs the `sh` and `python` blocks of the pages that have no test of their own."""
 
-import itertools
 import re
 import shlex
 import shutil
 import sysconfig
 from pathlib import Path
 
-import numpy as np
 import pytest
-from scipy.stats import binom
 
 import lbmc
 from commands import EXAMPLES, run
@@ -89,17 +86,14 @@ def test_progressive_hedging_comes_to_an_agreement_on_the_depots():
 
 
 @pytest.mark.usefixtures("in_a_clone")
-def test_the_readmes_plugin_finds_the_optimum_of_its_closed_form():
-    names = names_after("README.md")
-    sizes, result = names["Overbooking"].sizes, names["result"]
-
-    def profit(x):
-        guests = np.arange(sizes @ x + 1)
-        return sizes @ x - 3 * binom.pmf(guests, sizes @ x, 0.8) @ np.maximum(guests - 40, 0)
-
-    optimum = max(map(profit, itertools.product((0, 1), repeat=len(sizes))))
-    assert profit(result.decision) == pytest.approx(optimum, rel=2e-3)
-    assert abs(result.objective - profit(result.decision)) < 2 * result.half_width
+def test_the_readmes_plugin_gets_a_gap_limit():
+    (code,) = blocks("README.md", "python")
+    code = code.replace("time_limit=5", "settings=lbmc.SearchSettings(meta_phases=1, scenarios=50)")
+    code = code.replace("time_limit=10", "batches=3, scenarios=200, batch_gap=0.02, workers=1")
+    exec(code, names := {"__name__": "__main__"})
+    result, estimate = names["result"], names["estimate"]
+    assert len(result.decision) == 120 and result.objective == pytest.approx(10_800, rel=0.02)
+    assert 0 < estimate.gap.upper_limit_percent < 6
 
 
 @pytest.mark.usefixtures("in_a_clone")
