@@ -100,6 +100,7 @@ def frontier(
             against="cvar" if sweep.is_by_cvar else "reliability",
             points=[point.result for point in sweep.front],
             maximize=problem.maximize,
+            reliability=risk.reliability,
             solves=len(sweep.solved),
             stop_reason=run.stop_reason(timed_out=sweep.timed_out),
             seed=int(seed),

@@ -21,12 +21,14 @@ class Frontier:
     points: results, from the best mean to the safest. By their figures none dominates another.
         A point's `objective` and `status` are about the weight or the reliability that found it.
     solves: how many it took.
+    reliability: the level that was asked for, if any.
     stop_reason: `finished`, `time limit`, `interrupted` or `error`.
     """
 
     against: str
     points: Sequence[Result] = field(repr=False)
     maximize: bool
+    reliability: float | None
     solves: int
     stop_reason: str
     seed: int
@@ -34,9 +36,16 @@ class Frontier:
 
     @property
     def conclusion(self) -> str:
-        """The result in one sentence."""
+        """The result in words."""
         if not self.points:
-            return "No feasible solution was found, so there is no frontier."
+            kind = "feasible" if self.reliability is None else "feasible and reliable"
+            return f"No {kind} solution was found, so there is no frontier."
+        wanted = self.reliability if self.against == "reliability" else None
+        if wanted is not None and figures_of(self, -1)[1] < wanted - 1e-9:
+            return f"{self._price()} No plan was found that reaches {percent(wanted)}."
+        return self._price()
+
+    def _price(self) -> str:
         mean, safety = self._titles()
         if len(self.points) == 1:
             return f"One plan is the best found for both the {mean} and the {safety}."
