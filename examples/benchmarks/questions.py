@@ -24,7 +24,7 @@ PROBLEMS: dict[str, tuple[Any, ...]] = {
     "tutorial's knapsack": (f"{EXAMPLES}/tutorial/knapsack.py:Knapsack",),
     "facilities": (f"{EXAMPLES}/tutorial/facilities.py:Facilities",),
     "farmer": ("mpisppy", EXAMPLES / "mpisppy/farmer.py"),
-    "route": ("svrpsd", EXAMPLES / "instances/n61.vrp"),
+    "route": ("svrpsd", EXAMPLES / "instances/n15.vrp"),
 }
 
 
@@ -60,8 +60,8 @@ def frontiers(arguments: argparse.Namespace) -> bool:
 def changes(arguments: argparse.Namespace) -> bool:
     """Percent saved on a nearest-neighbour plan for 60 customers, in 3 s."""
     tables.header("problem", "changes", "tabu search", "general branch and cut")
-    fleet = lbmc.load_problem("vrpsd", EXAMPLES / "instances/n61.vrp", fill=5)
-    problems = {"route": lbmc.load_problem(*PROBLEMS["route"]), "fleet": fleet}
+    fleet = lbmc.load_problem("vrpsd", path := EXAMPLES / "instances/n61.vrp", fill=5)
+    problems = {"route": lbmc.load_problem("svrpsd", path), "fleet": fleet}
     cases, is_met = [(name, most) for name in problems for most in (3, 8, 20)], True
     for name, most in cases[arguments.slice]:
         routes = _nearest_neighbour(problems[name], 0.9 if name == "fleet" else np.inf)

@@ -45,22 +45,28 @@ def data_frame(records: Sequence[Mapping[str, Any]], columns: Sequence[str] | No
 
 def solution_frame(solution: Mapping[str, Any] | None, values: Mapping[str, Any] | None) -> Any:
     """A row for each of the variables' `values`; or else for each item of a problem's own form."""
+    columns: dict[str, dict[tuple[Any, ...], Any]] = {}
     if values is not None:
         rows = [(*_split(name), value) for name, value in values.items()]
     else:
-        rows = [(key, *item) for key, part in (solution or {}).items() for item in _items(part)]
-    # `names` say who the numbers of a list of the same shape are.
-    names = {at: value for key, at, value in rows if key == "names" and values is None}
-    if names and [at for key, at, _ in rows if key != "names" and at in names] == list(names):
-        rows = [row for row in rows if row[0] != "names"]
-    else:
-        names = {}
+        parts = {key: dict(_items(part)) for key, part in (solution or {}).items()}
+        columns = _describing(parts)
+        kept = ((key, part) for key, part in parts.items() if key not in columns)
+        rows = [(key, at, value) for key, part in kept for at, value in part.items()]
     indices = [f"index_{k + 1}" for k in range(max((len(at) for _, at, _ in rows), default=0))]
     records = [
-        {"variable": key, **dict(zip(indices, at, strict=False)), "value": v, "name": names.get(at)}
-        for key, at, v in rows
+        {"variable": key, **dict(zip(indices, at, strict=False)), "value": value}
+        | {title: part.get(at, part.get(at[:1])) for title, part in columns.items()}
+        for key, at, value in rows
     ]
-    return data_frame(records, ["variable", *indices, "value", *["name"] * bool(names)])
+    return data_frame(records, ["variable", *indices, "value", *columns])
+
+
+def _describing(parts: Mapping[str, dict[tuple[Any, ...], Any]]) -> dict[str, Any]:
+    """The parts that have an entry for each item, or row, of the first: its names, or vehicles."""
+    first, *others = parts or [""]
+    shapes = [set(parts.get(first, ())), {at[:1] for at in parts.get(first, ())}]
+    return {key: parts[key] for key in others if set(parts[key]) in shapes}
 
 
 def _items(part: Any, at: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], Any]]:

@@ -37,6 +37,17 @@ def test_a_fleets_frame_has_a_row_for_each_stop():
     assert stops == [[1, 1, 2], [1, 2, 1], [2, 1, 3], [3, 1, 4]]
 
 
+def test_names_and_vehicles_become_columns():
+    solution = {"routes": [[2, 1], [3]], "names": [["b", "a"], ["c"]], "vehicles": ["van", "lorry"]}
+    frame = lbmc.Result(status="feasible", solution=solution).to_frame()
+    assert list(frame)[-2:] == ["names", "vehicles"]
+    assert frame.to_numpy().tolist()[1:] == [
+        ["routes", 1, 2, 1, "a", "van"],
+        ["routes", 2, 1, 3, "c", "lorry"],
+    ]
+    assert lbmc.Result(status="unknown").to_frame().empty
+
+
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     problem, path = Named(), tmp_path_factory.mktemp("plans") / "<b>$x^$.json"
