@@ -21,7 +21,7 @@ LEVEL, MOST_SOLVES = 0.9, 4.0
 PROBLEMS: dict[str, tuple[Any, ...]] = {
     "knapsack": (f"{EXAMPLES}/gallery/knapsack.py:Knapsack",),
     "projects": (f"{EXAMPLES}/gallery/projects.py:Projects",),
-    "tutorial's knapsack": (f"{EXAMPLES}/tutorial/knapsack.py:Knapsack",),
+    "pmedian": (f"{EXAMPLES}/gallery/pmedian.py:PMedian",),
     "facilities": (f"{EXAMPLES}/tutorial/facilities.py:Facilities",),
     "farmer": ("mpisppy", EXAMPLES / "mpisppy/farmer.py"),
     "route": ("svrpsd", EXAMPLES / "instances/n15.vrp"),

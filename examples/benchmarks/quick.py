@@ -32,7 +32,7 @@ JOBS = (
     "saa_statistics.py --seeds 10",
     "saa_observations.py --sets 5 --resamples 20",
     "risk.py --runs 3 --instances 1 --pace 0.05 --scoring 20000",
-    "questions.py --slice 2:4 --weights 1 --pace 0.1",
+    "questions.py --slice 3:5 --weights 1 --pace 0.1",
     "local_branching_cuts.py --slice :2 --pace 0.2",
     "paper_experiments.py --slice :2 --seeds 1 --pace 0.1",
     "traced.py --problems knapsack projects --instances 1 --pace 0.05 --cases 50 --runs 10",

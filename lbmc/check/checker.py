@@ -30,6 +30,7 @@ class Check(NamedTuple):
     run: Callable[..., None]
     capability: type | None = None
     essential: bool = False
+    applies: Callable[[Any], bool] = lambda problem: True
 
 
 _CHECKS = (
@@ -49,6 +50,7 @@ _CHECKS = (
     Check("has_diminishing_returns", structure.check_diminishing_returns, can.DiminishingReturns),
     Check("details", exchange.check_details),
     Check("expected_recourse", distribution.check_expected_recourse, can.ExpectedRecourse),
+    Check("scenarios", distribution.check_listing, applies=distribution.lists_and_samples),
     Check("mean_scenario", distribution.check_mean_scenario, can.MeanScenario),
     Check("scenarios_from_uniforms", distribution.check_uniform_sampler, can.UniformSampler),
     Check("observed_scenarios", distribution.check_observations, can.ObservedScenarios),
@@ -135,7 +137,8 @@ def _findings(bench: Bench, seconds: float) -> Iterator[Finding]:
 
 
 def _offered(problem: Any, checks: tuple[Check, ...]) -> Iterator[Check]:
-    return (c for c in checks if c.capability is None or problem.offers(c.capability))
+    offered = (c for c in checks if c.capability is None or problem.offers(c.capability))
+    return (check for check in offered if check.applies(problem))
 
 
 def _combined(sampled: Finding, exact: Finding) -> Finding:

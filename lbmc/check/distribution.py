@@ -13,7 +13,10 @@ from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.budget import share
 from lbmc.check.bench import Bench, Failure, describe, exceeds
 from lbmc.check.parts import same
+from lbmc.model.capabilities import ExpectedRecourse
+from lbmc.model.listing import has_own_sampler
 from lbmc.model.observed import observations_of, pick, sampler_disagrees
+from lbmc.model.problem import TwoStageBinaryProblem, lists_a_black_box
 
 _CHUNK = 256
 _MOST_CHUNKS = 128
@@ -22,7 +25,22 @@ _UNSEEN = 15.0
 """An event may stay out of a sample that should hold it this many times, once in 3 million."""
 
 
+def lists_and_samples(problem: TwoStageBinaryProblem) -> bool:
+    """Where `expected_recourse` stands for the list, its own check compares the two."""
+    is_both = has_own_sampler(problem) and lists_a_black_box(problem)
+    return is_both and not problem.offers(ExpectedRecourse)
+
+
+def check_listing(bench: Bench) -> None:
+    _check_the_mean(bench, "make sample() draw from that list by its weights, or delete sample()")
+
+
 def check_expected_recourse(bench: Bench) -> None:
+    mend = "make it the mean of recourse() under sample(), without the first-stage cost"
+    _check_the_mean(bench, mend)
+
+
+def _check_the_mean(bench: Bench, mend: str) -> None:
     for x in bench.some(bench.decisions[:8]):
         # An infeasible scenario may be too rare to meet.
         if bench.recourse(x, None) == math.inf or _disagreement(bench, x, _MOST_CHUNKS) is None:
@@ -30,7 +48,6 @@ def check_expected_recourse(bench: Bench) -> None:
         # So may a costly one: look much harder before calling it a fault.
         bench.patience = share(1 / 2)
         if (message := _disagreement(bench, x, 16 * _MOST_CHUNKS)) is not None:
-            mend = "make it the mean of recourse() under sample(), without the first-stage cost"
             raise Failure(message, mend)
 
 

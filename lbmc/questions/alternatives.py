@@ -7,7 +7,7 @@ from dataclasses import replace
 from lbmc.base.arrays import Ones, ones_of
 from lbmc.base.budget import out_of_time, share, spending, while_time_lasts
 from lbmc.base.seeds import stream
-from lbmc.model.subproblem import Neighbourhood, Subproblem, is_closed
+from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem, is_closed
 from lbmc.risk.appraisal import Appraisal
 from lbmc.risk.certificate import run_tests, scenarios_to_certify
 from lbmc.search.findings import Findings
@@ -15,43 +15,52 @@ from lbmc.search.records import Candidate
 from lbmc.search.single import solve_once
 from lbmc.solvers.methods import SubproblemSolver
 
+_SHARE_BEFORE_PROVING = 0.25
+
 
 def seek_alternatives(findings: Findings, count: int, method: str, gap: float) -> Iterator[float]:
-    """Add them to the ranking. Yields for each k a bound on all decisions but the best k."""
-    run, costs, plan, strategy = findings.run, findings.costs, findings.plan, findings.strategy
+    """Add them to the ranking. A proof yields for each k a bound on all decisions but the best k.
+
+    It begins with a search, as a problem's own prover cannot exclude and the general one is slow.
+    """
+    strategy = findings.strategy
     proves = method == "exact" and strategy.bound.method.proves
-    is_sampled = strategy.proves_on_a_sample if proves else plan.is_sampled
+    if not proves or findings.plan.kappa < findings.run.problem.variable_count:
+        with spending(share(_SHARE_BEFORE_PROVING if proves else 1.0)), while_time_lasts():
+            for _ in _one_by_one(findings, count, None):
+                pass
+    for outcome in _one_by_one(findings, count, gap) if proves else ():
+        yield -math.inf if outcome.bound is None or strategy.proves_on_a_sample else outcome.bound
+
+
+def _one_by_one(findings: Findings, count: int, gap: float | None) -> Iterator[Outcome]:
+    """Everywhere, to a `gap`; or with none, as a search near the best."""
+    run, costs, plan, strategy = findings.run, findings.costs, findings.plan, findings.strategy
+    is_sampled = plan.is_sampled if gap is None else strategy.proves_on_a_sample
     sample = costs.sample(stream(run.seed, "search proof"), plan.scenarios) if is_sampled else None
-    rng = stream(run.seed, "alternatives")
-    solver = SubproblemSolver(strategy.job if proves else replace(strategy.job, rng=rng))
     for known in range(1, count + 1):
         findings.ranking.rank_waiting()
         if not (best := distinct_leaders(findings, known + 1)) or out_of_time():
-            break
+            return
         findings.report(f"alternative {known}")
-        region = Subproblem(
-            scenarios=sample,
-            outside=tuple(Neighbourhood(ones, costs.distance.minimum - 1) for ones in best[:known]),
-            start=costs.decision(best[-1]),
-            gap=gap,
-        )
-        if not proves:
+        outside = tuple(Neighbourhood(ones, costs.distance.minimum - 1) for ones in best[:known])
+        job, start = strategy.job, costs.decision(best[0 if gap is None else -1])
+        region = Subproblem(scenarios=sample, outside=outside, start=start, gap=gap or 0.0)
+        if gap is None:
+            job = replace(job, cut_radius=0, rng=stream(run.seed, "alternatives", known))
             near = Neighbourhood(best[0], plan.kappa)
-            start = costs.decision(best[0])
-            region = replace(region, within=near, start=start, node_limit=plan.node_limit)
+            region = replace(region, within=near, node_limit=plan.node_limit)
         with spending(share(min(2 / (count - known + 1), 1))):
-            outcome = solve_once(run, solver, region, plan.subproblem_time_limit)
-        yield (
-            outcome.bound if proves and not is_sampled and outcome.bound is not None else -math.inf
-        )
+            outcome = solve_once(run, SubproblemSolver(job), region, plan.subproblem_time_limit)
+        yield outcome
         if outcome.decision is not None:
             _rank(findings, costs.checked(outcome.decision, "an alternative"))
         elif outcome.complete and len(best) <= known:
-            break
+            return
 
 
 def distinct_leaders(findings: Findings, count: int, besides: tuple[Ones, ...] = ()) -> list[Ones]:
-    """Best first, with no twins: they differ only in direction, or in their quantities."""
+    """Best first, with no twins: those that the distance cannot tell apart."""
     between, kept = findings.costs.distance.between, list(besides)
     for ones in findings.ranking.leaders(2**31):
         if len(kept) == count + len(besides):

@@ -109,7 +109,12 @@ def _how_it_differs(own: Mapping[str, Any], other: Mapping[str, Any]) -> str:
         return in_words(next(iter(own.values())))
     sides = (("with", own, set(other["selected"])), ("without", other, set(own["selected"])))
     lists = ((word, [n for n in has["selected"] if n not in lacks]) for word, has, lacks in sides)
-    return "; ".join(f"{word} {in_words(names)}" for word, names in lists if names)
+    parts = [f"{word} {in_words(names)}" for word, names in lists if names]
+    values, before = own.get("values", {}), other.get("values", {})
+    moved = [
+        f"{n}={in_words(v)}" for n, v in values.items() if in_words(v) != in_words(before.get(n))
+    ]
+    return "; ".join([*parts, *[in_words(moved)] * bool(moved)])
 
 
 def _of_binaries(result: Any) -> str:

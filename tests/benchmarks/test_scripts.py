@@ -23,7 +23,7 @@ COMMANDS = {
     "local_branching_cuts.py": ("--slice :1 --pace 0.05", 1),
     "mixed.py": ("DATA --slice :1 --pace 0.03 --scenarios 2", 3),
     "paper_experiments.py": ("m_and_q against_l_shaped --slice :2 --seeds 1 --pace 0.01", 2),
-    "questions.py": ("--slice 2:3 --weights 1 --pace 0.01", 2),
+    "questions.py": ("--slice 3:4 --weights 1 --pace 0.01", 2),
     "risk.py": ("--runs 1 --instances 1 --pace 0.005 --scoring 999", 5),
     "roads.py": ("small eighteen --count 1", 2),
     "routes.py": ("--slice :1 --pace 0.05", 6),

@@ -57,6 +57,16 @@ def test_the_sampler_follows_the_weights_and_passes_the_checks():
     assert lbmc.check_problem(problem).passed
 
 
+def test_the_checker_names_a_sampler_that_departs_from_the_list():
+    class Even(Listed):
+        def sample(self, rng, count):
+            return self.days[rng.choice(3, count)]
+
+    assert lbmc.check_problem(WithASampler()).passed
+    (failure,) = lbmc.check_problem(Even(), raise_on_failure=False).failures
+    assert failure.method == "scenarios"
+
+
 def test_scenarios_that_are_no_arrays_come_as_a_list():
     class Named(Listed):
         def scenarios(self):

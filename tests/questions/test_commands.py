@@ -36,6 +36,21 @@ def test_routes_are_compared_from_their_own_files(tmp_path):
     assert found["names"] == [*map(str, files)] and found["differences"][0]["exact"]
 
 
+def test_a_problems_own_option_of_the_same_name_still_reaches_it(tmp_path):
+    (file := tmp_path / "own.py").write_text(
+        "from question_problems import Listed\n"
+        "class Own(Listed):\n"
+        "    def __init__(self, start: int = 7):\n"
+        "        super().__init__(start)\n"
+    )
+    result = printed("solve", f"{file}:Own", "--start", 3)
+    assert "gain" not in result and len(result["solution"]["selected"]) == 1
+
+
+def test_the_value_of_information_has_a_flag():
+    assert printed("saa", PROBLEM, "--evpi", "--batches", 2)["evpi"]["half_width"] == 0
+
+
 def test_a_frontier_is_saved(tmp_path):
     found = printed("frontier", PROBLEM, "--cvar", 0.9, "--points", 3, "--out", tmp_path / "f.json")
     assert len(found["points"]) == 3

@@ -11,6 +11,7 @@ from black_boxes import Rugged, exactly
 from commands import untimed
 from lbmc.model.problem import first_stage_of
 from question_problems import KINDS, RISKS, Depots, Listed, case_of
+from simulators import KnownStalls
 from toys import ExactKnapsack, Knapsack, feasible_decisions, true_objective
 
 BRIEF = lbmc.SearchSettings(meta_phases=2)
@@ -147,6 +148,16 @@ def test_a_quantity_can_be_fixed():
     assert result.objective == pytest.approx(
         rent + 12.5 + 7 * case.chances @ (problem.days - 12.5).clip(0)
     )
+
+
+def test_a_black_box_of_quantities_has_fixings_and_alternatives_but_counts_no_changes():
+    problem = KnownStalls()
+    values = sorted(problem.true_value(x) for x in problem.decisions() if x[0] == 1)
+    result = solve(problem, method="exact", fix={"stock[0]": 1}, alternatives=3)
+    assert [each.objective for each in (result, *result.alternatives)] == pytest.approx(values[:4])
+    assert "differs by stock[" in " ".join(result.summary().split())
+    with pytest.raises(lbmc.InputError, match="this first stage has none"):
+        solve(problem, start=result, max_changes=1)
 
 
 @pytest.mark.parametrize("method", ["search", "exact"])
