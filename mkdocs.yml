@@ -62,7 +62,6 @@ nav:
       - branch-and-cut.md
       - linear-method.md
       - routing-method.md
-      - fleet-method.md
       - interval-method.md
   - Reference:
       - api.md

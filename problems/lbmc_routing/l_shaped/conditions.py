@@ -1,7 +1,9 @@
 """When a customer is shown to add no fewer return trips to a larger set than to a smaller one.
 
 Then N(S), the expected return trips of a set, is supermodular, and recourse under detours is
-superadditive. It is not so in general: docs/fleet-method.md has a counter-example.
+superadditive. It is not so in general. With a capacity of 10, put c at distance 1 and a, b and d
+together at 10. Let b want 4 and c want 3; a wants 4 with chance ½, d wants 4 with chance ¼, and
+else they want nothing. The path b, c, d has the recourse 5, but the route a, b, c, d only 3.5.
 """
 
 import math

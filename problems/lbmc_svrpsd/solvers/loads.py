@@ -70,8 +70,10 @@ def normal_model(instance: Instance) -> LoadModel:
     z = np.arange(-_TAIL * _NORMAL_STEPS, _TAIL * _NORMAL_STEPS + 2) / _NORMAL_STEPS
     slopes = np.exp(-z * z / 2) / math.sqrt(2 * math.pi) / _NORMAL_STEPS
     model = _model(instance, NORMAL, np.column_stack((mean, variance)))
-    # Adding j to a set of deviation s lowers P(total > l·D) only if the mean already exceeds l·D,
-    # and then leaves the total at least μ_j / (√(s² + σ_j²) − s) deviations above l·D.
+    # A term of F is Φ(a / s), for a set of deviation s whose mean exceeds l·D by a. Adding j moves
+    # the argument towards z = μ_j / (√(s² + σ_j²) − s). So the term falls only if a / s > z, and by
+    # less than Φ(−z). That needs a mean above D, so s² is at least D · min(σ² / μ), and z grows
+    # with s. At most ⌊Σμ / D⌋ terms have a > 0.
     varies = (variance > 0) & (mean > 0)
     if varies.any():
         least_variance = instance.capacity * (variance[mean > 0] / mean[mean > 0]).min()
@@ -85,6 +87,7 @@ def normal_model(instance: Instance) -> LoadModel:
 
 def sample_model(instance: Instance, scenarios: Floats) -> LoadModel:
     model = _model(instance, SAMPLE, np.asarray(scenarios, dtype=float).T)
+    # A negative demand undoes at most as many trips as the loads that it makes up, rounded up.
     negative = np.maximum(-model.loads, 0.0)
     # Never quite zero: a cost of zero says that no subset of these customers can fail.
     savings = np.maximum(model.trip_costs - model.least_trip, 1e-12)
