@@ -4,11 +4,14 @@ Kernels allocate nothing: their callers own every array. Each call does a bounde
 so that Python can look at the budget in between.
 """
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.types import unliteral
@@ -89,6 +92,30 @@ def macro(function: Callable[P, R]) -> Callable[P, R]:
     A subroutine would compile all that it calls once more, and have its arguments copied.
     """
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+class _Announcer(event.Listener):
+    def __init__(self, logger: str, then: Callable[[], None] | None) -> None:
+        self._logger, self._then, self._has_spoken = logging.getLogger(logger), then, False
+
+    def on_start(self, _: object) -> None:
+        if not self._has_spoken:
+            self._has_spoken = True
+            self._logger.info(
+                "compiling the routing kernels; this happens once, and takes about 10 s"
+            )
+            if self._then is not None:
+                self._then()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def announcing(logger: str, then: Callable[[], None] | None = None) -> Iterator[Any]:
+    """At the first compilation, say that it takes a while, and call `then`."""
+    with event.install_listener("numba:compile", announcer := _Announcer(logger, then)):
+        yield announcer
 
 
 def record_type(**fields: type) -> np.dtype[Any]:

@@ -19,6 +19,7 @@ from lbmc_routing.network import ways_from_depot
 Policy: TypeAlias = Literal["detour", "restocking"]
 
 MAX_NODES = 5000
+"""Their matrix takes 200 MB, and the search holds a few."""
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,11 @@ from lbmc_routing.demands.marginals import Atoms, Continuous, Marginal, common_s
 
 _MOST_EXACT_CELLS = 100_000
 _MOST_EXACT_WEIGHTS = 20_000_000
+"""Beyond either, the exact grid takes hundreds of MB, and demands are split instead."""
+
 _CELLS = (256, 4096)  # the least and the most, where demands do not lie on a grid
 _CELLS_PER_DEVIATION = 1.5
+"""With the added variance taken off again, tests hold the relative error below 1e-5."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,6 +10,9 @@ from lbmc_routing.demands import IndependentDemands, return_trips
 from lbmc_routing.instance import Instance
 from lbmc_routing.memory import remembered
 
+NUMERICAL_ERROR = 1e-3
+"""The return trips that a bound gives up, where they come from a series or a grid."""
+
 _VALUES_AT_ONCE = 250_000
 
 

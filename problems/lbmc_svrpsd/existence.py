@@ -17,6 +17,7 @@ from lbmc_routing.network import roads_between
 from lbmc_routing.reading.site import listing
 
 _SECONDS_TO_DECIDE = 30.0
+"""Whether a route exists is itself a hard problem."""
 
 
 def refuse_bottlenecks(instance: Instance) -> None:

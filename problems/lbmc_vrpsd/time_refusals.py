@@ -16,6 +16,7 @@ _MOST_FOR_SHORTEST_WAYS = 300
 """Nodes. Beyond so many, the ways between all pairs take seconds, and are counted as nothing."""
 
 _COMPANIONS = 8
+"""A way past another customer can vary less than the direct road, if it is hardly longer."""
 
 
 def require_time_enough(judge: Judge, groups: list[tuple[Ints, list[int], str]]) -> None:
@@ -112,6 +113,8 @@ def _require_chance(judge: Judge, clock: Clock) -> None:
     for stop in instance.customers.tolist():
         kinds = [kind for kind, each in enumerate(judge.types) if stop not in each.barred]
         alone = np.array([stop])
+        if instance.missing_road(alone):
+            continue
         if not drive(judge.instances[kinds[0]], judge.types[kinds[0]], alone, few).lateness.any():
             continue
         detours = (clock.durations[0] + clock.service + clock.durations[:, stop])[
@@ -119,6 +122,7 @@ def _require_chance(judge: Judge, clock: Clock) -> None:
         ]
         near = [v for v in instance.customers[detours.argsort()[:_COMPANIONS]] if v != stop]
         routes = [alone, *(np.array(pair) for v in near for pair in ((v, stop), (stop, v)))]
+        routes = [route for route in routes if not instance.missing_road(route)]
         if all(judge.lateness(route, kind) > 0 for route in routes for kind in kinds):
             over = min(judge.lateness(alone, kind) for kind in kinds)
             hopeless.append((1 - judge.most_late - over, stop))

@@ -24,7 +24,11 @@ from lbmc_routing.demands.sets import over_sets, series_of_sets
 
 _TERMS_PER_DEVIATION = 4
 _LEAST_TERMS = 256
+"""Of the Fourier series. With these, tests hold its relative error below 1e-7."""
+
 _LARGEST_TABLE = 12_000_000
+"""Complex terms over all customers: 200 MB. Beyond it the cost is estimated."""
+
 _MANY_CUSTOMERS = 40
 
 

@@ -19,6 +19,7 @@ from lbmc_routing.demands.sets import MOST_CUSTOMERS
 from lbmc_routing.demands.smooth_totals import SmoothTotals, smooth_totals
 
 _MOST_TOTALS = 2_000_000
+"""A convolution over more takes too long for a search, and the grid takes over."""
 
 
 class IndependentDemands(Demands):

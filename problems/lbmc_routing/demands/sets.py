@@ -13,6 +13,8 @@ from lbmc import Budget
 from lbmc_routing.arrays import Floats
 
 MOST_CUSTOMERS = 18
+"""A table over all their sets and last stops takes 40 MB and a second, and doubles with each."""
+
 
 _TERMS_AT_ONCE = 512
 

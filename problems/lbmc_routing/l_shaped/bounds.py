@@ -20,11 +20,8 @@ from lbmc_routing.instance import Instance
 from lbmc_routing.l_shaped.conditions import is_supermodular
 from lbmc_routing.l_shaped.splitting import SplitTrips
 from lbmc_routing.load_limit import tightened
-from lbmc_routing.recourse import has_exact_trips
+from lbmc_routing.recourse import NUMERICAL_ERROR, has_exact_trips
 from lbmc_routing.restocking import on_grid
-
-_NUMERICAL_ERROR = 1e-3
-"""In return trips, where they come from a series or from a grid that splits demands."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +174,7 @@ class Bounds:
             is_exact = not (isinstance(demands, NormalFamily) and demands.cut)
         else:
             is_exact = instance.grid.accuracy == "exact"
-        return 0.0 if is_exact else _NUMERICAL_ERROR * float(trip.max())
+        return 0.0 if is_exact else NUMERICAL_ERROR * float(trip.max())
 
     def _refill_at_least(self, stretch: Stretch) -> float:
         return stretch.least_refill if self.restocks else math.inf

@@ -15,6 +15,8 @@ from lbmc_routing.compiled import kernel, subroutine
 CAPACITY, RECOURSE, _FIRST, _FORWARDS, _BACKWARDS = cast(list[int], np.array([0, 1, 0, 1, -1]))
 _ZERO = 1e-6
 _REACH = 3.5
+"""Standard deviations below the capacity, beyond which a set has no recourse worth a cut."""
+
 _VISITED = 2**15
 
 

@@ -15,6 +15,8 @@ from lbmc_routing.l_shaped.growing import CAPACITY, RECOURSE, Guide, empty_room,
 _ZERO = 1e-6
 _MOST_CUTS = 8
 _LEAST_EXCESS = 0.02
+"""Only a few capacity and recourse cuts a round, and no faint ones, keep the LP small."""
+
 _LEAST_SHORTFALL = 2e-5
 """As a share of a plan's cost. At a fractional point, a weaker cut is not worth its row."""
 

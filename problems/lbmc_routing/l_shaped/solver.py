@@ -16,6 +16,7 @@ from lbmc_routing.l_shaped.separation import Separator
 from lbmc_routing.reading.site import warn
 
 _MOST_SHRINKING = 20
+"""A best plan so many times cheaper than the master's scale is lost in SCIP's tolerances."""
 
 
 @dataclass(frozen=True, eq=False)

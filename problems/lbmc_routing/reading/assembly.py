@@ -116,7 +116,7 @@ def assemble(site: Site, options: Options) -> tuple[Site, Instance]:
         ignored=all_that_is_ignored(),
         unaveraged=unaveraged,
         clock=clock,
-        load_name=load_name if measures else "load",
+        load_name=_plainly(load_name) if measures else "load",
         measures=measures,
         skips_empty=options.skip_empty,
         columns=site.columns,
@@ -140,10 +140,15 @@ def _measures(
     if site.other_means and demands.variance.any():
         site.assumptions.append("an order that is larger on a day is so in every measure")
     measures = (
-        Measure(name, (0.0, *(means * scale)[1:].tolist()), capacities[name])
+        Measure(_plainly(name), (0.0, *(means * scale)[1:].tolist()), capacities[name])
         for name, means in site.other_means.items()
     )
     return own[0] if own else "load", tuple(measures)
+
+
+def _plainly(title: str) -> str:
+    """A measure's name, without the words that make it a capacity."""
+    return re.sub(r"(?i)[ _]*(capacity|maximum|max|limit)[ _]*", " ", title).strip() or "load"
 
 
 def _with_matrix(site: Site, options: Options) -> Site:

@@ -28,13 +28,16 @@ _WINDOW = _set(
 _OPENS = _set("ready readytime open opens opening from start starts begin early after von ab desde")
 _CLOSES = _set("due duedate duetime close closes closing to until till end ends late by before bis")
 _CLOSES |= _set("deadline finish hasta")
-_HOURS = _set("hours shift time times offnungszeiten horaire horaires horario availability")
+_HOURS = _set("hours shift time times offnungszeiten horaire horaires horario available lieferzeit")
 _FILLERS = _set("delivery deliver arrival arrive service date at of the in not work working hh mm")
 _SERVICE = _set(
     "service servicetime unloading unload dwell handling duration standzeit servicezeit"
 )
+_KNOWN = _WINDOW | _OPENS | _CLOSES | _HOURS | _FILLERS | _SERVICE | UNIT_WORDS
+_KNOWN |= {"earliest", "latest", "available"}
+_CLOCK_LIKE = re.compile(r"\d:\d\d|\d ?[ap]\.?m", re.IGNORECASE)
 _LOCK = _set("lock locked required only allowed pinned fixed must assigned")
-_PICKUP = _set("pickup pickups pick collect collection collections backhaul abholung")
+_PICKUP = _set("pickup pickups up collect collection collections backhaul abholung")
 BREAK = _set("break breaks lunch pause")
 
 _OF_A_MEASURE = _set("capacity cap max maximum limit mean avg average expected demand order in of")
@@ -54,13 +57,14 @@ _MEASURES = _UNITS | {
 def time_role(title: str) -> str | None:
     """One of opens, closes, window and service."""
     found = set(words(title))
-    if found & _SERVICE and found <= _SERVICE | UNIT_WORDS | {"time", "stop", "per", "in", "visit"}:
+    is_duration = found & (UNIT_WORDS - {"hours"} | {"time", "duration"})
+    if not found & (_OPENS | _CLOSES | _WINDOW | {"earliest", "latest"}) and (
+        (found and found <= _SERVICE)
+        or (is_duration and found & {*_SERVICE - {"duration"}, "stop"})
+    ):
         return "service"
-    if "stop" in found and found <= UNIT_WORDS | {"stop", "time", "per", "at"} and len(found) > 1:
+    if found & {"duration"} and found <= UNIT_WORDS | {"duration", "visit", "in"}:
         return "service"
-    known = _WINDOW | _OPENS | _CLOSES | _HOURS | _FILLERS | UNIT_WORDS | {"earliest", "latest"}
-    if not found or not found <= known:
-        return None
     if found & {"earliest", "latest"}:
         return "opens" if "earliest" in found else "closes"
     if bool(found & _OPENS) != bool(found & _CLOSES):
@@ -73,21 +77,34 @@ def time_columns(
 ) -> dict[str, int]:
     """A title such as "from" or "due date" counts only if most of its cells are times."""
     columns: dict[str, int] = {}
+    doubted = []
     for at, title in free.items():
         texts = [text for row in rows if (text := row.text(at))]
         if (role := time_role(title)) is None or not texts:
             continue
-        if role != "service" and _mostly(lambda text: all(ends_in(text)), texts):
-            role = "window"
+        if _mostly(lambda text: all(ends_in(text)), texts):
+            role = "window" if role != "service" or "hours" in words(title) else role
         read: Any = {"service": duration_in, "window": lambda t: any(ends_in(t))}.get(role, time_in)
-        is_sure = bool(set(words(title)) & (_WINDOW | {"earliest", "latest"}))
-        is_sure = is_sure or (role != "window" and "time" in words(title))
+        found = set(words(title))
+        is_sure = bool(found & (_WINDOW - {"slot"} | {"earliest", "latest"}))
+        is_sure = is_sure or (role != "window" and "time" in found)
+        is_clock = 2 * sum(bool(_CLOCK_LIKE.search(text)) for text in texts) > len(texts)
+        if not found <= _KNOWN:  # as in "time to serve", so only cells like 8:00 or 8-12 count
+            is_sure = False
+            if role in ("opens", "closes") and not is_clock:
+                continue
         if not (is_sure or _mostly(read, texts)):
             continue
         ends = {role, *columns} - {"service"}
         if role in columns or ("window" in ends and len(ends) > 1):
             raise table.error(header, f"{title!r} is a second window or time; a stop can have one")
         columns[role] = at
+        if role in ("opens", "closes") and not (
+            is_sure or is_clock or found & {"deadline", "date"}
+        ):
+            doubted.append(role)
+    for role in doubted if not columns.keys() >= {"opens", "closes"} else ():
+        del columns[role]  # alone, numbers under "open" or "due" may be flags or sums
     return columns
 
 
@@ -148,11 +165,24 @@ def refuse_other_problems(
         is_used = any(
             row.text(at).casefold().strip("0.,-") not in ("", "no", "false") for row in rows
         )
-        if is_used and found & _PICKUP and table.holds_numbers(rows, at):
+        is_pickup = found & _PICKUP and found <= _PICKUP | _OF_A_MEASURE | {
+            "pick",
+            *_MEASURES,
+            *_MEASURES.values(),
+            "qty",
+            "quantity",
+            "amount",
+        }
+        if is_used and is_pickup and table.holds_numbers(rows, at):
             raise table.error(
                 header, f"the column {title!r} has pickups; lbmc plans deliveries only"
             )
-        if is_used and found & BREAK and not options.ignore_times:
+        if (
+            is_used
+            and found & BREAK
+            and found <= BREAK | _KNOWN | {"driver"}
+            and not options.ignore_times
+        ):
             raise table.error(header, f"the column {title!r} has breaks, which lbmc does not plan")
 
 

@@ -1,5 +1,6 @@
 """A fleet as a small table: a row for each vehicle, or for each type with a count."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ from lbmc import InputError
 from lbmc_routing.instance import MAX_NODES
 from lbmc_routing.reading.day_columns import BREAK, duration_of, time_columns, time_role, window_of
 from lbmc_routing.reading.ignored import ALL, ignore
+from lbmc_routing.reading.numbers import readings
 from lbmc_routing.reading.site import Options, Truck, listing
 from lbmc_routing.reading.sources import choose_sheet, tables_of
 from lbmc_routing.reading.table import Row, Table
@@ -17,6 +19,7 @@ _COUNT = {"count", "number", "num", "n", "available", "quantity", "qty", "anzahl
 _NAME = {"name", "type", "id", "plate", "model", "kind", "typ", "no", "nr"}
 _DISTANCE = {"km", "kilometre", "kilometer", "mile", "mi", "distance", "unit", "variable", "range"}
 _CAPACITY = {"capacity", "cap", "payload", "kapazitat", "capacite", "capacidad", "max", "limit"}
+_DURATION = re.compile(r"|[\d.,:]+ ?(h|hrs?|hours?|min|minutes)?( ?\d+( ?min)?)?", re.IGNORECASE)
 _UNLIMITED = ("any", "unlimited", "inf", "many", "\u221e")
 
 
@@ -61,17 +64,21 @@ def _role(title: str) -> str | None:
         return "max_duration"
     if found & BREAK or found & (_DISTANCE - {"unit"} | {"speed", "stops", "trips"}):
         return "unplanned"
+    if time_role(title) in ("opens", "closes") and not (found & _CAPACITY or DEPOT.within(title)):
+        return "time"
+    if found in ({"vehicles"}, {"trucks"}, {"vans"}):
+        return "count"
     if found & _COUNT and not (found & {"number"} and found & {"vehicle", "truck", "plate"}):
         return "count"
     if found & _CAPACITY or LOAD.within(title) or found & {"cbm", "m"}:
         return "capacity"
-    if time_role(title) is not None:
+    if time_role(title) == "window":
         return "time"
     if DEPOT.within(title):
         return "depot"
     if found and all(word in _NAME | {"number"} or VEHICLE.within(word) for word in found):
         return "name"
-    return "count" if found == {"vehicles"} or found == {"trucks"} else None
+    return None
 
 
 def _header(table: Table) -> tuple[int, Row]:
@@ -85,9 +92,23 @@ def _columns(
     """By role; and those of the capacities, by their title."""
     titles = {at: title for at, title in enumerate(header.texts()) if title}
     roles = {at: _role(title) for at, title in titles.items() if any(row.text(at) for row in rows)}
+    for at in (at for at, role in roles.items() if role == "count"):
+        if not all(
+            readings(text) or text.casefold() in ("", *_UNLIMITED)
+            for text in (r.text(at) for r in rows)
+        ):
+            roles[at] = (
+                "time"
+                if time_role(titles[at])
+                else "count"
+                if words(titles[at])[0] in _COUNT
+                else "name"
+            )
     timed = {at: titles[at] for at, role in roles.items() if role == "time"}
     for at in list(timed):  # "hours" with 8 under it is a duration, and with 8-17 a shift
-        if time_role(titles[at]) == "window" and table.holds_numbers(rows, at):
+        if time_role(titles[at]) == "window" and all(
+            _DURATION.fullmatch(row.text(at)) for row in rows
+        ):
             roles[at] = "max_duration"
             del timed[at]
     columns = {} if options.ignore_times else time_columns(table, header, rows, timed)

@@ -13,7 +13,11 @@ from lbmc_routing.search.state import empty_state, in_a_row, routes_in
 from lbmc_routing.search.steps import Memory, empty_memory, take_steps
 
 _SLICE = 500
+"""Steps between two looks at the budget and the penalty: some milliseconds."""
+
 _FEASIBLE_SHARE = 0.5
+"""The best plans lie at the limits, so the penalty keeps a run on both sides of them."""
+
 _GRACE = 0.1
 """So much of its time passes before the clock can hurry a run: one that fits never varies."""
 _PENALTIES = (0.1, 1e5)  # the least and the most, in typical legs

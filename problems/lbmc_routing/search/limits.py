@@ -12,6 +12,8 @@ ANY_EXCESS = 0.2
 """What the least breach counts for. Without it, the search settles just beyond a limit."""
 
 _BARRED = 5.0
+"""A locked stop on another vehicle is far from feasible, and no small overload outweighs it."""
+
 
 joined, start_of = inlined(clock.joined), inlined(clock.start_of)
 

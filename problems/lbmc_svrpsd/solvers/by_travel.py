@@ -13,7 +13,7 @@ import numpy as np
 from lbmc import Budget
 from lbmc_routing.arrays import Route
 from lbmc_routing.instance import Instance
-from lbmc_routing.recourse import has_exact_trips
+from lbmc_routing.recourse import NUMERICAL_ERROR, has_exact_trips
 from lbmc_svrpsd.solvers.loads import travel_only
 from lbmc_svrpsd.solvers.neighbourhood import best_neighbours
 from lbmc_svrpsd.solvers.roads import Roads
@@ -24,8 +24,6 @@ Price: TypeAlias = Callable[[Route], tuple[float, Route]]
 MOST_ENUMERATED = 9
 """Customers. Ten have millions of routes."""
 
-_NUMERICAL_ERROR = 1e-3
-
 
 def general_floor(instance: Instance) -> float:
     """No recourse is lower. Only refills that beat the triangle inequality can be negative."""
@@ -33,7 +31,7 @@ def general_floor(instance: Instance) -> float:
         if not has_exact_trips(instance):
             return 0.0
         trips = instance.demands.expected_trips(np.arange(1, instance.size), instance.capacity)
-        return float(instance.trip_costs[1:].min() * max(trips[-1] - _NUMERICAL_ERROR, 0.0))
+        return float(instance.trip_costs[1:].min() * max(trips[-1] - NUMERICAL_ERROR, 0.0))
     savings = (
         (onward - back - instance.from_depot[1:]).max(where=np.isfinite(onward), initial=0.0)
         for back, onward in zip(instance.to_depot[1:], instance.distances[1:, 1:], strict=True)

@@ -27,6 +27,7 @@ _STEPS_PER_NODE, _KICKS_PER_NODE = 40, 6
 """A call takes some hundredths of a second: many short runs do better than a few long ones."""
 
 _START_ATTEMPTS = 20
+"""The noise grows with each, and the later half are random tours."""
 
 
 class Heuristics:

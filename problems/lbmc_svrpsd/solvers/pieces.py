@@ -34,6 +34,8 @@ from lbmc_svrpsd.solvers.loads import LoadModel, copy_into, trips
 
 _FIRST, _LAST = range(2)
 _BLOCK_SIZES = (9, 3)
+"""A middle piece is bounded in blocks of so many stops before it is priced stop by stop."""
+
 
 _OUTER_PIECE = record_type(recourse=float, trips=float, saving=float)
 """A piece's recourse, and `loads.trips` where it meets the middle piece."""

@@ -33,6 +33,7 @@ _WORK_PER_NODE, _NODES_PER_PRICE = 100_000, 20
 """What a node of branch and bound is worth, so that `node_limit` means about the same here."""
 
 _MOST_PRICES = 100_000
+"""Routes are listed before they are priced, so their number needs a limit."""
 
 
 class Router:

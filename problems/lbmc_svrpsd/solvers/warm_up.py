@@ -5,7 +5,6 @@ first group that is not cached has other processes fill the cache with the later
 """
 
 import gc
-import logging
 import os
 import subprocess
 import sys
@@ -14,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from lbmc import Budget
+from lbmc_routing.compiled import announcing
 from lbmc_routing.demands import NormalDemands
 from lbmc_routing.fleet import ONE_VEHICLE
 from lbmc_routing.instance import Instance
@@ -37,19 +36,19 @@ _READY: set[tuple[str, bool]] = set()
 def compile_kernels(groups: Sequence[str], directed: bool) -> None:
     """A group is the names of some of `compile_group`'s parts, with spaces between."""
     waiting = [group for group in groups if (group, directed) not in _READY]
-    helpers = _Helpers(waiting, directed)
+    helpers: dict[str, subprocess.Popen[bytes]] = {}
     try:
-        if waiting and _is_new_install():  # sooner than the listener would hear of it
-            helpers.begin(waiting[1:])
-        with event.install_listener("numba:compile", helpers):
+        with announcing("lbmc.svrpsd", lambda: _hand_out(waiting, directed, helpers)) as announcer:
             while waiting:
                 group = waiting.pop(0)
-                if group in helpers.processes:
-                    helpers.processes[group].wait()
+                if _is_new_install():  # sooner than it would hear of it
+                    announcer.on_start(None)
+                if group in helpers:
+                    helpers[group].wait()
                 compile_group(group, directed)
                 _READY.add((group, directed))
     finally:
-        for process in helpers.processes.values():
+        for process in helpers.values():
             process.kill()
             process.wait()
 
@@ -82,37 +81,14 @@ def compile_group(group: str, directed: bool) -> None:
             gc.enable()
 
 
-class _Helpers(event.Listener):
-    """At the first compilation, announces it and starts a process for each group still waiting."""
-
-    def __init__(self, waiting: Sequence[str], directed: bool) -> None:
-        self._waiting, self._directed, self._has_begun = waiting, directed, False
-        self.processes: dict[str, subprocess.Popen[bytes]] = {}
-
-    def on_start(self, _: Any) -> None:
-        self.begin(self._waiting)
-
-    def begin(self, groups: Sequence[str]) -> None:
-        if self._has_begun:
-            return
-        self._has_begun = True
-        logging.getLogger("lbmc.svrpsd").info(
-            "compiling the routing kernels; this happens once, and takes about 10 s"
-        )
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        for group in groups if cores != 1 else ():
-            # Leaving at once spares the wait for Python to take the compiler's objects apart.
-            script = (
-                f"import os, {__name__} as module; "
-                f"module.compile_group({group!r}, {self._directed}); os._exit(0)"
-            )
-            quiet = subprocess.DEVNULL
-            self.processes[group] = subprocess.Popen(
-                [sys.executable, "-P", "-c", script], stdout=quiet, stderr=quiet
-            )
-
-    def on_end(self, _: Any) -> None:
-        pass
+def _hand_out(groups: Sequence[str], directed: bool, helpers: dict[str, Any]) -> None:
+    """Start a process for each group."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    for group in groups if cores != 1 else ():
+        # Leaving at once spares the wait for Python to take the compiler's objects apart.
+        script = f"import os, {__name__} as m; m.compile_group({group!r}, {directed}); os._exit(0)"
+        quiet, command = subprocess.DEVNULL, [sys.executable, "-P", "-c", script]
+        helpers[group] = subprocess.Popen(command, stdout=quiet, stderr=quiet)
 
 
 def _is_new_install() -> bool:

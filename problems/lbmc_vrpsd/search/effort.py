@@ -7,6 +7,7 @@ LARGE = 200
 
 _STEPS_A_NODE = 200
 _MOST_GROWTH = 5
+"""Steps a node grow with the size up to this factor, beyond which a run would take minutes."""
 
 
 def search_defaults(size: int, *, is_sampled: bool) -> dict[str, Any]:

@@ -22,6 +22,8 @@ from lbmc_vrpsd.search.effort import brief_steps
 from lbmc_vrpsd.search.reliable import Reliability, reliable_plan
 
 _PARTS = 5
+"""Each plan sees four fifths of the days, and so is fitted about as closely as the real one."""
+
 _FEWEST_DAYS = 10
 _NEW_DAYS = 2000
 """For each part, if travel times are random: its days, again and again, on new roads."""

@@ -1,7 +1,6 @@
 """The three parts of the search that lbmc calls: starts, improvement and neighbourhoods."""
 
 import hashlib
-import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,10 +8,10 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
-from numba.core import event
 
 from lbmc import Budget, Distance, Neighbourhood, Subproblem
 from lbmc_routing.arrays import Floats
+from lbmc_routing.compiled import announcing
 from lbmc_routing.demands import return_trips
 from lbmc_routing.fleet import Assigned, Plan
 from lbmc_routing.judge import Judge
@@ -28,28 +27,20 @@ from lbmc_vrpsd.search.reliable import Reliability, reliable_plan
 from lbmc_vrpsd.search.spare import early_load
 
 _HOT, _COLD = 1.0, 0.02
+"""In typical legs: routes still change their shape at the one, and no longer at the other."""
+
 _ROUGH = 0.005
-_REPAIRS = 4
-_KICKS = 24
+"""A plan that a cold run improves by this share of its travel is no local optimum yet."""
+
 _FEW_ROUTES = 10
+"""With more, steps open and close routes often enough by themselves."""
+
 _MOST_POOLED = 4000
 _MOST_CENTRES = 50
+"""Routes and earlier plans for set partitioning, whose LP must cost less than the annealing."""
+
 _LEAST_UNTIMED_GAIN = 5e-4
 """On a large instance some tiny gain can always be found, and a search with no limit must end."""
-
-
-class _Announcer(event.Listener):
-    has_spoken = False
-
-    def on_start(self, _: object) -> None:
-        if not self.has_spoken:
-            logging.getLogger("lbmc.vrpsd").info(
-                "compiling the fleet's kernels; this happens once, and takes about 10 s"
-            )
-        self.has_spoken = True
-
-    def on_end(self, _: object) -> None:
-        pass
 
 
 class Planner:
@@ -61,7 +52,7 @@ class Planner:
         self._encoding, self._has_warned = Encoding.of(judge.instance, judge.fleet), False
 
     def warm_up(self) -> None:
-        with event.install_listener("numba:compile", _Announcer()):
+        with announcing("lbmc.vrpsd"):
             rng = np.random.default_rng(0)
             anneal(self._true_model, self._fleet.most, [], Schedule(1, _HOT, _HOT), rng, Budget())
 
@@ -71,7 +62,7 @@ class Planner:
         if not outside:
             return self._for_mean_demands(rng, budget)
         plan = self._anneal(self._true_model, [], Schedule(1, _HOT, _HOT), rng, budget).plan
-        for kick in range(_KICKS):  # ever hotter, until the plan has left what is explored
+        for kick in range(24):  # ever hotter, until the plan has left what is explored
             for start in self._variations(plan, rng):
                 if self._is_outside(start, outside) and self._judge.violation(start) is None:
                     return start
@@ -148,7 +139,7 @@ class Planner:
         """
         model, plans = with_terms(self._true_model, on_means=True), [start]
         runs = [(best, Schedule(min(30 * self._size, brief_steps(self._size)), 0.1, _COLD))]
-        if self._size <= LARGE:
+        if self._size <= LARGE and model.rules is None:  # with rules, steps take too long
             schedule = Schedule(steps_for_means(self._size), _HOT, _COLD)
             runs += [(best, schedule), ([], schedule)]
         plans += [self._anneal(model, *run, rng, Budget()).plan for run in runs]
@@ -253,7 +244,7 @@ class Planner:
         """Where the model is a little too kind to a route, it tries again with tighter limits."""
         slots = most or self._fleet.most
         found = anneal(model, slots, start, schedule, rng, budget)
-        for repair in range(_REPAIRS if self._judge.has_limits else 0):
+        for repair in range(4 if self._judge.has_limits else 0):
             if not found.is_feasible or self._judge.violation(found.plan) is None:
                 break
             judge, length = self._judge, model.terms["max_length"]

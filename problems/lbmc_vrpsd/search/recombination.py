@@ -19,6 +19,8 @@ from lbmc_vrpsd.encoding import Encoding
 
 _MOST_COLUMNS = 1000
 _MOST_NODES = 50
+"""The MIP is a heuristic here: it gets the columns of least reduced cost, and a small tree."""
+
 _MOST_EXCLUSIONS = 8
 """Their rows are dense, and seldom bind: few excluded plans are better than the centre."""
 

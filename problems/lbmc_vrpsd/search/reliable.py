@@ -17,6 +17,8 @@ from lbmc_routing.search.annealing import Schedule, anneal
 from lbmc_routing.search.model import Model, with_terms
 
 _RUNS = 5
+"""One long run and four short ones. Each call draws another first price."""
+
 _TYPICAL_PREMIUM = 0.04
 """About the share of a plan's cost that the last few percent of reliability take: a first price."""
 

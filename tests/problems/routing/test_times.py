@@ -57,6 +57,8 @@ def test_a_window_in_one_cell(text, ends):
         (("earliest", "latest start"), 1 / 3, 0.5),
         (("tw_start (s)", "tw_end (s)"), 28800, 43200),
         (("not before", "not after"), "2026-03-02 08:00:00", "2026-03-02T12:00"),
+        (("Lieferzeit von", "Lieferzeit bis"), "8:00", "12:00"),
+        (("Receiving starts", "Receiving ends"), "8am", "12pm"),
         (("opens", "closes"), datetime.time(8), datetime.timedelta(hours=12)),
     ],
 )
@@ -108,11 +110,35 @@ def test_what_cannot_be_planned_is_refused_by_name(columns, options, cause):
         read(columns, **options)
 
 
+@pytest.mark.parametrize(
+    ("columns", "hours"),
+    [
+        ({"Vehicles": [2], "Hours": [8]}, (-np.inf, np.inf, 480)),
+        ({"Number of vehicles": [2], "working hours": ["7h30"]}, (-np.inf, np.inf, 450)),
+        ({"count": [2], "available": ["8-17"]}, (480, 1020, np.inf)),
+        ({"available": [2], "available from": ["8:00"], "until": ["5 PM"]}, (480, 1020, np.inf)),
+    ],
+)
+def test_a_fleets_count_and_hours(columns, hours):
+    (vans,) = read({}, fleet={"type": ["van"]} | columns).fleet.types
+    assert (vans.vehicles, vans.opens, vans.closes, vans.max_duration) == (
+        ("van 1", "van 2"),
+        *hours,
+    )
+
+
 def test_columns_that_only_sound_like_times_stay_text():
     columns = {"from": ["", "Acme", "Bolt"], "due date": ["", "2026-03-02", "2026-03-04"]}
+    numbers = ("days to pay", "open", "lunch boxes", "cash collection")
+    columns |= dict.fromkeys(numbers, ("", 1, 2))
     instance = read(columns | {"vehicle": ["", "a", "b"]}, speed=None).instance
     assert instance.clock is None
-    assert [title for title, _ in instance.columns] == ["from", "due date", "vehicle"]
+    assert [title for title, _ in instance.columns] == [
+        "from",
+        "due date",
+        *numbers,
+        "vehicle",
+    ]
 
 
 def test_durations_come_from_the_reply_that_has_the_distances(tmp_path):

@@ -218,3 +218,10 @@ def test_an_impossible_day_names_its_cause(options, cause):
     places = {"coordinates": [(0, 0), (3, 0), (0, 4), (3, 4)], "names": ["A", "B", "C"], "mean": 4}
     with pytest.raises(lbmc.InputError, match=cause):
         VRPSD.from_arrays(**places, **options, capacity=None if "fleet" in options else 20)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_stop_with_no_road_from_the_depot_can_still_be_promised():
+    roads = [[0, 5, None], [5, 0, 5], [5, 5, 0]]
+    problem = VRPSD.from_arrays(matrix=roads, max_duration=40, travel_cv=0.2, on_time=0.95)
+    assert lbmc.solve(problem, **BRIEF).solution["routes"] == [[1, 2]]

@@ -17,6 +17,7 @@ from lbmc_svrpsd.solvers.loads import NORMAL, LoadModel, normal_trips, trips
 _MOST_LEVELS = 600
 _MOST_TABLE_UPDATES = 100_000_000
 _UNITS_PER_CUSTOMER = 16
+"""Finer weights narrow the brackets, and every level costs a pass of the q-routes."""
 
 
 class Brackets(NamedTuple):

@@ -13,6 +13,7 @@ ROOT, EXTEND, FORCE, FORBID = range(4)
 PARENT, KIND, FIRST, SECOND, INHERITED = range(5)
 NODES, OPEN, EXPANDED = range(3)
 _MOST_BYTES = 700_000_000
+"""So that a whole run stays under 1 GB."""
 
 
 class Nodes(NamedTuple):

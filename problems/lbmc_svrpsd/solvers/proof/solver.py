@@ -27,6 +27,8 @@ _ROUNDING = 1e-9
 
 _EDGES_PER_SLICE = 30_000_000
 _ROUNDS = 10
+"""Subgradient steps at a node. It starts from its parent's multipliers, so few are enough."""
+
 _STEP = 0.05
 """The rounds of ascent at a node, and their first step as a share of the mean edge."""
 
