@@ -48,7 +48,6 @@ nav:
       - gallery.md
       - fleets.md
       - linear.md
-      - mixed.md
       - mpi-sppy.md
       - tracing.md
       - Risk: risk.md

@@ -38,7 +38,6 @@ def in_a_clone(tmp_path, monkeypatch):
         "docs/gallery.md",
         "docs/linear.md",
         "docs/long-runs.md",
-        "docs/mixed.md",
         "docs/mpi-sppy.md",
         "docs/questions.md",
         "docs/risk.md",
@@ -54,10 +53,6 @@ def test_the_commands_run(page):
             launcher = (MPIEXEC, *words[1:at]) if at else ()
             code, _, errors = run(*words[at + 1 :], launcher=launcher)
             assert code == 0, errors
-
-
-def test_the_plant_of_the_mixed_guide_is_proven():
-    assert names_after("docs/mixed.md")["result"].objective == pytest.approx(135 + 6 * 37.5 / 4)
 
 
 def names_after(page):
