@@ -2,30 +2,31 @@
 
 import math
 import warnings
-from abc import abstractmethod
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lbmc.base import incumbents
-from lbmc.base.budget import out_of_time, share, while_time_lasts
+from lbmc.base.budget import active_budget, out_of_time, share, spending, while_time_lasts
 from lbmc.errors import InputWarning
 from lbmc.linear.extensive import solve_extensive_form
 from lbmc.linear.formulation import extensive_program
-from lbmc.linear.heuristics.crossover import CrossoverSearch
-from lbmc.linear.heuristics.relaxation_induced import search_around_the_relaxation
 from lbmc.linear.l_shaped import solve_by_l_shaped
-from lbmc.linear.subproblem import LinearSubproblem
+from lbmc.linear.lagrangian import lagrangian_bounds
+from lbmc.linear.linear_solver import (
+    FEW_CUTS_SUFFICE,
+    IS_BINARY,
+    RELIABILITY,
+    LinearSolver,
+)
+from lbmc.linear.search_methods import Crossover, RelaxationInduced, RepairAnnealing
+from lbmc.linear.structure import SMALL_FIRST_STAGE
+from lbmc.linear.subproblem import LinearSubproblem, exceeds
 from lbmc.linear.tail_oracle import TailOracle
-from lbmc.linear.traits import COUPLED, NOT_COUPLED, NOT_DENSE, LinearTraits
-from lbmc.model.capabilities import QuickProof
-from lbmc.model.problem import capability
-from lbmc.model.subproblem import Outcome, Subproblem
+from lbmc.model.subproblem import Outcome, Subproblem, best_of_both, is_closed, relative_gap
 from lbmc.solvers.checked.program import Program
 from lbmc.solvers.general import NOT_BINARY
-from lbmc.solvers.methods import Solver, SubproblemSolver
-from lbmc.solvers.own import ASKED_FOR_BRANCH_AND_CUT, ONLY_THE_MEAN, capability_for, priced
+from lbmc.solvers.own import ONLY_THE_MEAN
 
 if TYPE_CHECKING:
     from lbmc.linear.sparse_benders import SparseBenders
@@ -39,77 +40,12 @@ MOST_BESIDE_BRANCH_AND_CUT = 250_000
 _COPIES_FOR_A_RELIABILITY = 3
 """Its form is about so many times as large."""
 
-NOT_LINEAR = "the problem is no LinearRecourseProblem"
-IS_BINARY = "the first stage is binary"
-FEW_CUTS_SUFFICE = "few Benders cuts should do"
 _OWN_CUTS = "the problem has cuts of its own"
 _INTEGER_RECOURSE = "its cuts are not exact for integer recourse"
-_RELIABILITY = "it cannot keep to a reliability"
 _TOO_LARGE = "the extensive form is too large"
-_ONLY_A_SEARCH = "it only searches a neighbourhood, under a node limit"
 
-_ORACLE = ("first_stage_cost", "recourse", "expected_recourse")
-
-
-class LinearSolver(Solver):
-    """It works on the stages' programs, so a subclass's own oracle has the last word."""
-
-    problem: LinearTraits
-
-    def declines(self, subproblem: Subproblem) -> str | None:
-        if not isinstance(self.problem, LinearTraits):
-            return NOT_LINEAR
-        kind, method = capability_for(subproblem)
-        if not self.problem.offers(kind):
-            return f"the problem has withdrawn {method}()"
-        if self.job.asks_for_branch_and_cut and not self._is_the_one_asked_for():
-            return ASKED_FOR_BRANCH_AND_CUT
-        return self._declines(self._for_the_problem(subproblem))
-
-    def is_quick(self) -> bool:
-        """CVaR adds one row a scenario, but a reliability makes a MIP."""
-        own = capability(self.problem, QuickProof)
-        return own is not None and self.costs.objective.reliability is None and own.proves_quickly()
-
-    def solve(self, subproblem: Subproblem) -> Outcome | None:
-        if (outcome := self._solve(self._for_the_problem(subproblem))) is None:
-            return None
-        has_reliability = self.costs.objective.reliability is not None
-        if outcome.decision is None and has_reliability and subproblem.within and not out_of_time():
-            return self._towards_reliability(subproblem) or outcome
-        if any(map(self.problem._overrides, _ORACLE)):
-            return priced(self.costs, outcome, subproblem)
-        return outcome
-
-    def _towards_reliability(self, subproblem: Subproblem) -> Outcome | None:
-        """With no reliable decision in reach, the one with the best tail at least leads to one."""
-        objective = self.costs.objective
-        level = min(max(1 - 2 * objective.allowance, 0.5), 0.99)
-        by_the_tail = self.job.by(replace(objective, level=level, weight=1.0, reliability=None))
-        with while_time_lasts(), incumbents.without_costs():
-            if (x := SubproblemSolver(by_the_tail).solve(subproblem).decision) is not None:
-                return Outcome(decision=x, objective=self.costs.total(x, subproblem.scenarios))
-        return None
-
-    def _is_the_one_asked_for(self) -> bool:
-        return False
-
-    def _for_the_problem(self, subproblem: Subproblem) -> Subproblem:
-        return replace(subproblem, scenarios=self.costs.for_the_problem(subproblem.scenarios))
-
-    def _begun(self, region: Subproblem) -> LinearSubproblem:
-        """With the region's start valued."""
-        recourse, batch = self.problem._recourse, self.problem._batch(region.scenarios)
-        subproblem = LinearSubproblem(recourse, batch, region, self.costs.objective)
-        with while_time_lasts():
-            subproblem.offer(region.start)
-        return subproblem
-
-    @abstractmethod
-    def _declines(self, region: Subproblem) -> str | None: ...
-
-    @abstractmethod
-    def _solve(self, region: Subproblem) -> Outcome | None: ...
+_SHARE_FOR_A_TRIAL, _WIDE_GAP = 0.1, 0.1
+"""If so much of the time leaves such a gap, the LP relaxation is too weak for a tree to close."""
 
 
 class MipMaster(LinearSolver):
@@ -151,69 +87,7 @@ class MipMaster(LinearSolver):
         return subproblem.outcome()
 
 
-class RepairAnnealing(LinearSolver):
-    name = "annealing that repairs each scenario's LP"
-    proves = bounds_as_it_goes = False
-    takes_any_sample = True
-
-    def _declines(self, region: Subproblem) -> str | None:
-        within, problem = region.within, self.problem
-        if not self.costs.objective.is_mean:
-            return ONLY_THE_MEAN
-        if not problem._variables.all_binary:
-            return NOT_BINARY
-        if not problem._needs_many_cuts:
-            return FEW_CUTS_SUFFICE
-        if not (region.node_limit and within and within.radius < problem.variable_count):
-            return _ONLY_A_SEARCH
-        return problem._why_not_annealed()
-
-    def _solve(self, region: Subproblem) -> Outcome | None:
-        outcome = self.problem._searcher(region.scenarios).solve(region)
-        return outcome if outcome.decision is not None or out_of_time() else None
-
-
-class RelaxationInduced(RepairAnnealing):
-    name = "relaxation-induced search"
-    takes_any_sample = False
-
-    def _declines(self, region: Subproblem) -> str | None:
-        if (reason := super()._declines(region)) == COUPLED:
-            return None
-        return reason if reason not in (None, NOT_DENSE) else NOT_COUPLED
-
-    def _solve(self, region: Subproblem) -> Outcome | None:
-        subproblem = self._begun(region)
-        with while_time_lasts():
-            search_around_the_relaxation(subproblem, self.job.rng or subproblem.rng)
-        return subproblem.outcome()
-
-
-class Crossover(LinearSolver):
-    name = "local search with crossover"
-    proves = bounds_as_it_goes = False
-
-    def _declines(self, region: Subproblem) -> str | None:
-        problem = self.problem
-        if problem._variables.all_binary:
-            return IS_BINARY
-        if not (region.node_limit and region.within):
-            return _ONLY_A_SEARCH
-        if self.costs.objective.reliability is not None:
-            return _RELIABILITY
-        has_many = problem._has_many_integers(problem._count(region.scenarios))
-        return None if has_many else "the recourse has few integers"
-
-    def _solve(self, region: Subproblem) -> Outcome | None:
-        subproblem = self._begun(region)
-        with while_time_lasts():
-            if region.start is not None:
-                for x in CrossoverSearch(subproblem).run(region.start, subproblem.rng):
-                    subproblem.offer(x)
-        return subproblem.outcome() if subproblem.best is not None or out_of_time() else None
-
-
-class LShaped(LinearSolver):
+class MultiCutLShaped(LinearSolver):
     """Should the numbers stall it, the extensive form goes on from its best decision."""
 
     name = "multi-cut L-shaped method"
@@ -227,7 +101,7 @@ class LShaped(LinearSolver):
             return IS_BINARY
         if self.problem._entries(region.scenarios) <= SMALL_ENTRIES:
             return "the extensive form is small"
-        return None if self.costs.objective.reliability is None else _RELIABILITY
+        return None if self.costs.objective.reliability is None else RELIABILITY
 
     def _solve(self, region: Subproblem, part: float = 1.0) -> Outcome:
         subproblem = self._begun(region)
@@ -242,7 +116,7 @@ class LShaped(LinearSolver):
         return subproblem.outcome()
 
 
-class RelaxationFirst(LShaped):
+class RelaxationFirst(MultiCutLShaped):
     """On a large form a MIP solver is slow to find as good a bound, or any good decision."""
 
     name = "L-shaped relaxation, then extensive form"
@@ -310,6 +184,59 @@ class Benders(LinearSolver):
         return BranchAndCut(self.costs, cut_radius=radius, oracle=TailOracle).solve(region)
 
 
+class LagrangianBound(LinearSolver):
+    """Under a time limit, it takes over where the next rows leave a wide gap."""
+
+    name = "branch and cut, then a Lagrangian bound"
+
+    def _declines(self, region: Subproblem) -> str | None:
+        problem = self.problem
+        if not self.costs.objective.is_mean:
+            return ONLY_THE_MEAN
+        if not problem._variables.all_binary:
+            return NOT_BINARY
+        if problem.variable_count < SMALL_FIRST_STAGE:
+            return FEW_CUTS_SUFFICE
+        if not problem._has_integer_recourse:
+            return "the recourse has no integers"
+        return "it only bounds the whole problem" if region.within or region.node_limit else None
+
+    def _solve(self, region: Subproblem) -> Outcome | None:
+        if math.isinf(active_budget().remaining()):
+            return None
+        with spending(share(_SHARE_FOR_A_TRIAL)):
+            outcome = self._by_a_tree(region)
+        if outcome is None or outcome.complete:
+            return outcome
+        region = region if outcome.decision is None else replace(region, start=outcome.decision)
+        if outcome.objective is not None:
+            outcome = self._with_its_bound(region, outcome, outcome.objective)
+        if outcome.complete or out_of_time():
+            return outcome
+        return best_of_both(outcome, self._by_a_tree(region) or outcome)
+
+    def _with_its_bound(self, region: Subproblem, outcome: Outcome, cost: float) -> Outcome:
+        rival = -math.inf if outcome.bound is None else outcome.bound
+        if relative_gap(cost, rival) <= max(_WIDE_GAP, region.gap):
+            return outcome
+        with while_time_lasts():
+            for bound in lagrangian_bounds(self._begun(region), cost):
+                if bound <= rival or exceeds(bound, cost):
+                    break
+                complete = is_closed(cost, bound) or relative_gap(cost, bound) <= region.gap
+                outcome = replace(outcome, bound=min(bound, cost), complete=complete)
+                if complete:
+                    break
+        return outcome
+
+    def _by_a_tree(self, region: Subproblem) -> Outcome | None:
+        with while_time_lasts():
+            rows = (row(self.job) for row in (ExtensiveForm, Benders))
+            found = (row._solve(region) for row in rows if row._declines(region) is None)
+            return next((outcome for outcome in found if outcome is not None), None)
+        return Outcome()
+
+
 class Relaxation(LinearSolver):
     """It closes the gap only if the relaxation's best decision happens to be as good."""
 
@@ -333,8 +260,9 @@ LINEAR_SOLVERS: tuple[type[LinearSolver], ...] = (
     RepairAnnealing,
     RelaxationInduced,
     Crossover,
-    LShaped,
+    MultiCutLShaped,
     RelaxationFirst,
+    LagrangianBound,
     ExtensiveForm,
     Benders,
     Relaxation,

@@ -9,7 +9,7 @@ from lbmc.base.arrays import Decision
 from lbmc.base.budget import while_time_lasts
 from lbmc.linear.heuristics.crossover import improved_on_a_sample
 from lbmc.linear.heuristics.relaxation_induced import search_around_the_relaxation
-from lbmc.linear.methods import FEW_CUTS_SUFFICE, IS_BINARY, NOT_LINEAR
+from lbmc.linear.linear_solver import FEW_CUTS_SUFFICE, IS_BINARY, NOT_LINEAR
 from lbmc.linear.starts import start_from_few_scenarios
 from lbmc.linear.subproblem import LinearSubproblem
 from lbmc.linear.traits import NOT_COUPLED, LinearTraits

@@ -21,9 +21,9 @@ from lbmc.model.subproblem import Subproblem
 if TYPE_CHECKING:
     from lbmc.linear.heuristics.searcher import Searcher
 
-COUPLED = "the first stage has too many rows for flips"
+_COUPLED = "the first stage has too many rows for flips"
 NOT_COUPLED = "the first stage has few rows"
-NOT_DENSE = "the LPs do not suit its dense simplex"
+_NOT_DENSE = "the LPs do not suit its dense simplex"
 
 SAMPLE_SCENARIOS = 100
 _FEW_SCENARIOS, _FEW_FOR_A_MULTI_CUT_MASTER = 200, 2000
@@ -136,7 +136,7 @@ class LinearTraits(LinearModel):
     def _why_not_annealed(self) -> str | None:
         if self._suits_the_annealer:
             return None
-        return COUPLED if self._has_a_coupled_first_stage else NOT_DENSE
+        return _COUPLED if self._has_a_coupled_first_stage else _NOT_DENSE
 
     def _searcher(self, scenarios: Scenarios | None) -> "Searcher":
         from lbmc.linear.heuristics.searcher import Searcher

@@ -183,5 +183,5 @@ def test_lbmcs_own_solver_is_not_priced_again_but_a_subclasss_is(monkeypatch):
     near = Subproblem(scenarios=None, within=Neighbourhood((), 2), start=WORSE)
     with pytest.raises(lbmc.PluginError, match="gave the objective"):
         solver_of(Forgetful()).solve(near)
-    monkeypatch.setattr("lbmc.linear.methods.priced", None)
+    monkeypatch.setattr("lbmc.linear.linear_solver.priced", None)
     assert solver_of(Linear()).solve(near).objective == pytest.approx(-2)
