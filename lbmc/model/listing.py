@@ -60,7 +60,8 @@ def weighted_list(problem: Any) -> Listed | None:
 
 
 def _takes_no_argument(method: Any) -> bool:
-    return inspect.ismethod(method) and not inspect.signature(method).parameters
+    is_a_function = inspect.ismethod(method) or inspect.isfunction(method)
+    return is_a_function and not inspect.signature(method).parameters
 
 
 def _listed(pairs: Sequence[tuple[float, Any]], *, as_a_list: bool) -> Listed:
