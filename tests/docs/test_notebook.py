@@ -2,14 +2,18 @@
 
 import ast
 import json
+from functools import partial
 
 import pytest
 
+import lbmc
 from commands import EXAMPLES
 
 
 def test_the_notebook_runs_and_shows_every_cell(monkeypatch):
     monkeypatch.chdir(EXAMPLES)
+    for name in ("solve", "frontier", "estimate_gap"):  # processes would only slow it
+        monkeypatch.setattr(lbmc, name, partial(getattr(lbmc, name), workers=1), raising=False)
     cells = json.loads((EXAMPLES / "questions.ipynb").read_text(encoding="utf-8"))["cells"]
     names, shown = {}, []
     for cell in (cell for cell in cells if cell["cell_type"] == "code"):
