@@ -82,15 +82,15 @@ def test_mmw_runs_on_a_route_on_threads_and_on_another_solver():
 
 
 def test_mmw_claims_nothing_from_an_incumbent(monkeypatch):
-    from lbmc.saa import mmw
+    from lbmc.saa import bridge
 
     def stop_early(model, solver, gap):
         solved = solve(model, solver, gap)
         return Solved(cost=solved.cost + 1, bound=solved.bound - 1, complete=True)
 
-    solve = mmw.solve_model
+    solve = bridge.solve_model
     exact = lbmc.estimate_gap(ModelledKnapsack(5), X, backend="oracle", **SMALL)
-    monkeypatch.setattr(mmw, "solve_model", stop_early)
+    monkeypatch.setattr(bridge, "solve_model", stop_early)
     early = lbmc.estimate_gap(ModelledKnapsack(5), X, estimator="mmw", **SMALL)
     assert (early.gap, early.stopped_early) == (None, 3)
     assert early.lower.mean == pytest.approx(exact.lower.mean - 1)
