@@ -8,13 +8,14 @@ from numbers import Real
 from typing import Any, Literal
 
 from lbmc.base import evaluations
+from lbmc.base.arrays import Ones
 from lbmc.base.budget import has_cut_work_short, spending
 from lbmc.base.seeds import stream
 from lbmc.base.validation import require_choice
 from lbmc.errors import InputError, PluginError
 from lbmc.explanation import NONE, Explanation, Part, bound_part, search_parts
 from lbmc.final_choice import choose_answer, share_to_certify
-from lbmc.model.capabilities import ReliableHeuristic
+from lbmc.model.capabilities import Baseline, ReliableHeuristic
 from lbmc.model.costs import Costs
 from lbmc.model.objective import RiskOptions
 from lbmc.model.observed import distribution_fields
@@ -28,6 +29,7 @@ from lbmc.run.frame import open_run, prepared, public_call, require_run_options
 from lbmc.run.progress import ProgressCallback
 from lbmc.search import rationing
 from lbmc.search.answers import Answer, no_worse_than_before
+from lbmc.search.descent import judged
 from lbmc.search.findings import Findings
 from lbmc.search.local_branching import local_branching
 from lbmc.search.proof import prove, prove_if_quick
@@ -203,6 +205,7 @@ def _run_method(follow_up: FollowUp, method: str, gap: float) -> Answer | None:
     findings.is_spent = rationing.is_spent(meter)
     with evaluations.metered(ration - meter.used), run.keeping_the_best(), spending(budget):
         follow_up.seek_alternatives(method, gap)
+    _add_the_baseline(findings)
     answer = choose_answer(findings, follow_up.share_to_choose)
     for _ in range(_RETRIES if method == "search" and plan.adapts("scenarios") else 0):
         if answer or findings.infeasible or run.failure or budget.expired():
@@ -213,6 +216,29 @@ def _run_method(follow_up: FollowUp, method: str, gap: float) -> Answer | None:
     if answer is None and not findings.infeasible:  # each try may have had only a part of the time
         findings.timed_out |= has_cut_work_short(budget)
     return answer
+
+
+def _own_start(findings: Findings) -> Ones | None:
+    """The problem would compare by the mean, with what it takes for a start of its own."""
+    costs = findings.costs
+    is_its_own = costs.objective.is_mean and findings.given is None and not costs.restriction
+    return findings.start if is_its_own else None
+
+
+def _add_the_baseline(findings: Findings) -> None:
+    """What the report compares with must not beat the answer."""
+    costs, run, start = findings.costs, findings.run, _own_start(findings)
+    if start is None or run.failure or (own := capability(costs.problem, Baseline)) is None:
+        return
+    with run.keeping_the_best():
+        findings.take_in_the_incumbent()
+        best, rng = findings.ranking.leader() or start, stream(run.seed, "details")
+        found = own.baseline(costs.decision(best), costs.decision(start), rng)
+        findings.start = costs.checked(found, "the result of baseline()")
+        if findings.ranking.is_exact:  # there may be no time left to rank it later
+            findings.ranking.add_ranked(judged(costs, findings.start, [None]))
+        else:
+            findings.ranking.add_unvalued(findings.start)
 
 
 def _seconds_for_the_method(findings: Findings, method: str) -> float:
@@ -268,9 +294,7 @@ def _result(
                 fields["gap"] = relative_gap(valuation.cost, bound)
                 if fields["gap"] <= OPTIMALITY_TOLERANCE:
                     fields["status"] = "optimal"
-        # The problem would compare by the mean, with what it takes for a start of its own.
-        is_its_own = costs.objective.is_mean and findings.given is None and not costs.restriction
-        start = findings.start if is_its_own else None
+        start = _own_start(findings)
         with run.keeping_the_best():
             fields["_details"] = problem.details(
                 x,

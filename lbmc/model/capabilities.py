@@ -17,6 +17,7 @@ from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
 
 __all__ = [
+    "Baseline",
     "BatchRecourse",
     "ChangeCounter",
     "DiminishingReturns",
@@ -208,6 +209,14 @@ class ImprovementHeuristic(Protocol):
         self, x: Decision, scenarios: Scenarios | None, rng: np.random.Generator, budget: Budget
     ) -> Decision:
         """A feasible decision no worse than `x`, after a fixed amount of work."""
+
+
+@runtime_checkable
+class Baseline(Protocol):
+    """For `details` that compare with another decision. It is a candidate too, and may win."""
+
+    def baseline(self, x: Decision, start: Decision, rng: np.random.Generator) -> Decision:
+        """A feasible decision that `details` then gets as its `start`. `x` is the best so far."""
 
 
 @runtime_checkable

@@ -11,7 +11,7 @@ import numpy as np
 
 from lbmc_routing.arrays import Floats, Route
 from lbmc_routing.figures import Figure
-from lbmc_routing.fleet import TOLERANCE, Fleet, Plan, VehicleType
+from lbmc_routing.fleet import TOLERANCE, Assigned, Fleet, Plan, VehicleType
 from lbmc_routing.instance import Instance
 from lbmc_routing.profile import Profile, route_profile
 from lbmc_routing.recourse import expected_recourse, has_exact_recourse, sampled_recourse
@@ -124,6 +124,14 @@ class Judge:
 
     def cost(self, plan: Plan, scenarios: Floats | None = None) -> float:
         return sum(self.route_cost(*assigned, scenarios) for assigned in plan)
+
+    def turned(self, plan: Plan) -> Plan:
+        """Each route in the cheaper of its directions that keep the limits."""
+        ways = (
+            [Assigned(way, kind) for way in (route, route[::-1].copy())] for route, kind in plan
+        )
+        kept = ([way for way in both if not self.breach(*way)] for both in ways)
+        return [min(both, key=lambda way: self.route_cost(*way)) for both in kept]
 
     def daily_costs(self, plan: Plan, days: Floats) -> Floats:
         costs = [self.planned_cost(*each) + self.daily_recourse(*each, days) for each in plan]

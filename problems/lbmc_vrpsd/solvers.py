@@ -3,6 +3,7 @@
 Numba is imported only once a solver is needed, so reading and evaluating stay quick.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -101,6 +102,12 @@ class FleetSolvers(Forgetful):
         plan = self._planner.improve(self._plan(x), scenarios, rng, budget)
         return self._encoding.decision(plan)
 
+    def baseline(self, x: Decision, start: Decision, rng: np.random.Generator) -> Decision:
+        """The best plan for mean demands that a little more work finds."""
+        if not self._has_a_saving:
+            return start
+        return self._encoding.decision(self._planner.rival(self._plan(start), self._plan(x), rng))
+
     def improve_reliably(
         self,
         x: Decision,
@@ -172,6 +179,14 @@ class FleetSolvers(Forgetful):
     @cached_property
     def _encoding(self) -> Encoding:
         return Encoding.of(self.instance, self.fleet)
+
+    @property
+    def _has_a_saving(self) -> bool:
+        """Whether the report compares with the plan for mean demands."""
+        instance = self.instance
+        if instance.is_basic and not self.fleet.types:
+            return math.isfinite(instance.capacity)
+        return bool(instance.demands.variance.any()) or instance.has_random_travel
 
     def _plan(self, x: Decision) -> Plan:
         return self._encoding.plan(x)

@@ -119,6 +119,15 @@ class RouteSolvers(MayBeFleet):
         """Annealing and chained Lin–Kernighan, on travel plus recourse."""
         return self._decision(self._router.improve(self._route(x), scenarios, rng, budget))
 
+    def baseline(self, x: Decision, start: Decision, rng: np.random.Generator) -> Decision:
+        """The shortest tour in its better direction; with a clock, the route for mean demands."""
+        if not self.instance.is_basic:
+            return self._fleet.baseline(x, start, rng)
+        judge = Judge(self.instance, ONE_VEHICLE)
+        if not (self._directed and judge.is_exact):  # lbmc values both directions as twins
+            return start
+        return self._decision(judge.turned([Assigned(self._route(start))])[0].route)
+
     def improve_reliably(
         self,
         x: Decision,

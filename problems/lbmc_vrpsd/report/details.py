@@ -189,9 +189,7 @@ def _limits(judge: Judge, plan: Plan) -> Detail:
 def _saving(judge: Judge, plan: Plan, for_means: Plan, rng: np.random.Generator) -> Detail:
     """The comparison with the plan for mean demands, each route in its better direction."""
     instance = judge.instance
-    ways = ([Assigned(way, kind) for way in (route, route[::-1])] for route, kind in for_means)
-    kept = ([way for way in both if not judge.breach(*way)] for both in ways)
-    rival = [min(both, key=lambda way: judge.route_cost(*way)) for both in kept]
+    rival = judge.turned(for_means)
     if judge.is_exact:
         cost, saving = Figure(judge.cost(rival)), Figure(judge.cost(rival) - judge.cost(plan))
     else:

@@ -1,7 +1,6 @@
 """How a plan is shown, saved and read back, and what a planner's own plan keeps of itself."""
 
 import copy
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -51,14 +50,8 @@ class FleetOutputs(FleetSolvers):
         self, x: Decision, *, start: Decision | None, rng: np.random.Generator
     ) -> list[Detail]:
         """The routes' figures, and after a search its saving and how its promises hold."""
-        plan, for_means, checks = self._plan(x), None, []
-        if start is not None:
-            is_certain = not (
-                self.instance.demands.variance.any() or self.instance.has_random_travel
-            )
-            is_plain = self.instance.is_basic and not self.fleet.types
-            if math.isfinite(self.instance.capacity) if is_plain else not is_certain:
-                for_means = self._planner.rival(self._plan(start), plan, rng)
+        plan, checks = self._plan(x), []
+        for_means = self._plan(start) if start is not None and self._has_a_saving else None
         if not self._is_lenient and (self.fleet.service_level or self._judge.on_time):
             from lbmc_vrpsd.search.held_out import held_out
 

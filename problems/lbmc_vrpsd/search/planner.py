@@ -133,7 +133,7 @@ class Planner:
         return self._better(admitted, cost, scenarios, budget)
 
     def rival(self, start: Plan, best: Plan, rng: np.random.Generator) -> Plan:
-        """The best plan for mean demands that a little more work finds.
+        """The best plan for mean demands that a little more work finds, in its better directions.
 
         The `best` plan has had far more search than the `start`, which is no part of its saving.
         """
@@ -143,10 +143,11 @@ class Planner:
             schedule = Schedule(steps_for_means(self._size), _HOT, _COLD)
             runs += [(best, schedule), ([], schedule)]
         plans += [self._anneal(model, *run, rng, Budget()).plan for run in runs]
-        return min(
+        found = min(
             (plan for plan in plans if self._judge.violation(plan) is None),
             key=lambda plan: float(f"{self._cost_on_means(plan):.10g}"),  # a tie keeps the start
         )
+        return self._judge.turned(found)
 
     def _cost_on_means(self, plan: Plan) -> float:
         """A vehicle that knows its demands never refills to be safe."""

@@ -111,5 +111,6 @@ def test_a_poor_start_is_not_counted_as_a_saving():
     problem = VRPSD.from_file(TABLE, capacity=60, distribution="fixed")
     best = lbmc.solve(problem, settings=lbmc.SearchSettings(meta_phases=1), workers=1).decision
     alone = problem.to_decision({"routes": [[customer] for customer in range(1, 13)]})
-    details = problem.details(best, start=alone, rng=np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    details = problem.details(best, start=problem.baseline(best, alone, rng), rng=rng)
     assert next(d.value["value"] for d in details if d.key == "saving") == pytest.approx(0)

@@ -204,3 +204,14 @@ def test_a_reliability_gets_the_best_plan_that_keeps_it(limit):
     result = lbmc.solve(problem, reliability=0.9, recourse_limit=limit, **phases(2))
     assert result.objective == pytest.approx(sum(map(costs.get, best)))
     assert 0.5 < result.details["held_out_reliability"]["reliability"]["value"] <= 1
+
+
+def test_the_plan_that_the_report_compares_with_never_beats_the_answer(monkeypatch):
+    problem, _ = random_fleet(0, 30, "poisson", "plane", capacity=40)
+    poor = problem.to_decision({"routes": [[customer] for customer in range(1, 31)]})
+    monkeypatch.setattr(VRPSD, "find_start", lambda *_: poor)
+    monkeypatch.setattr(VRPSD, "improve", lambda _, x, *__: x)
+    monkeypatch.setattr(VRPSD, "solve_neighbourhood", lambda *_: lbmc.Outcome())
+    result = lbmc.solve(problem, **phases(1))
+    assert result.details["saving"]["value"] == pytest.approx(0)
+    assert len(result.solution["routes"]) < 10
