@@ -62,6 +62,8 @@ IMPROVERS: tuple[type[Improver], ...] = (
 _WORK_A_VARIABLE, _LEAST_WORK = 10, 2000
 """Of an annealing run, which should try each variable several times."""
 
+_SAMPLES_A_VARIABLE, _LEAST_SAMPLE = 12, 16
+
 
 def plan_search(
     costs: Costs,
@@ -140,6 +142,9 @@ def _for_a_local_search(plan: Plan, variables: int, method: str) -> tuple[Scheme
     scheme = GUARDED if _is_free(plan, method) else PAPER
     if scheme is GUARDED:
         exactly = "recourse" in plan.asked and not plan.is_sampled
+        if plan.max_evaluations is not None:  # its first descents must get somewhere
+            affordable = plan.max_evaluations // (_SAMPLES_A_VARIABLE * max(variables, 20))
+            defaults["scenarios"] = min(max(affordable, _LEAST_SAMPLE), plan.scenarios)
         defaults.update(round_size=2, patience=plan.patience and 2, searches_exactly=exactly)
     return scheme, replace(plan, **{k: v for k, v in defaults.items() if k not in plan.asked})
 

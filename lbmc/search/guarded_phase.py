@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 from lbmc.base.arrays import Ones, Scenarios, ones_of
-from lbmc.base.budget import active_budget, require_time, spending
+from lbmc.base.budget import active_budget, require_time, spending, while_time_lasts
 from lbmc.base.seeds import stream
 from lbmc.model.objective import Merit
-from lbmc.model.subproblem import Neighbourhood, Subproblem
+from lbmc.model.subproblem import Neighbourhood, Outcome, Subproblem
 from lbmc.model.valuation import count_that_fits
 from lbmc.search.descent import judged
 from lbmc.search.guarded_descent import COOL, HOT, Schedule, Verdict, compare, descend_while_gaining
@@ -16,6 +16,7 @@ from lbmc.search.multi_descent import meta_phase
 from lbmc.search.records import Candidate, Descent, PhaseRecord, Step
 from lbmc.search.starts import rough_start
 from lbmc.search.task import PhaseTask
+from lbmc.solvers.local_search.fitted_mip import FittedMip
 from lbmc.solvers.local_search.solver import LocalSearch, standing
 from lbmc.solvers.methods import Job
 
@@ -38,6 +39,7 @@ class GuardedPhase:
         self._improvers = [improver(job) for improver in task.improvers]
         self._rng = stream(task.seed, "search phase", task.index)
         self._search = LocalSearch(self._costs, self._rng)
+        self._mip = FittedMip(self._costs, self._rng)
         self._barred: tuple[Neighbourhood, ...] = ()
         self._challenger: Candidate | None = None
 
@@ -162,13 +164,24 @@ class GuardedPhase:
             scenarios=sample, within=within, outside=barred, start=start, node_limit=work
         )
         with spending(active_budget().at_most(self._plan.subproblem_time_limit)):
-            outcome = self._search.solve(subproblem)
+            outcome = self._with_a_mip(self._search.solve(subproblem), subproblem)
         assert outcome.decision is not None and outcome.objective is not None
         ones = self._costs.checked(outcome.decision, "a subproblem's solution")
         moved = self._distance.between(within.centre, ones)
         self._trace.steps.append(Step(len(self._trace.steps), outcome.objective, moved, False))
         self._challenger = Candidate(Merit.of(outcome.objective), ones)
         return ones
+
+    def _with_a_mip(self, annealed: Outcome, subproblem: Subproblem) -> Outcome:
+        """The better on the sample. A κ that was given holds, as the MIP would go beyond it."""
+        assert annealed.decision is not None and annealed.objective is not None
+        with while_time_lasts():
+            x = self._mip.neighbour(annealed.decision, subproblem) if self._plan.adapts("kappa") else None
+            if x is not None:
+                cost = float(self._search.totals(x, subproblem.scenarios).mean())
+                if cost < annealed.objective:
+                    return Outcome(decision=x, objective=cost)
+        return annealed
 
     def verdict(self, challenger: Ones, reference: Ones, sample: Scenarios | None) -> Verdict:
         theirs, own = (

@@ -21,8 +21,11 @@ FEW_VARIABLES = 10
 
 NOT_BINARY = "the first stage is not binary"
 
-_EVALUATIONS_A_BINARY = 1000
+_EVALUATIONS_A_BINARY = 100
 """With fewer for each variable, annealing ends further from the optimum than a model's descents."""
+
+_EVALUATIONS_TO_LIST = 10**7
+_TOO_DEAR = "it needs more evaluations than the run can make"
 
 _MOST_MODELLED = 1000
 """Binaries. The model's dense matrices make each level take seconds beyond this."""
@@ -35,8 +38,8 @@ class IntegerLShaped(Solver):
         problem, job = self.problem, self.job
         if not variables_of(problem).all_binary:
             return NOT_BINARY
-        if not job.asks_for_branch_and_cut and job.rng and (reason := _needs_a_model(job)):
-            return reason
+        if job.evaluations < _EVALUATIONS_TO_LIST and not job.asks_for_branch_and_cut:
+            return _TOO_DEAR
         if not problem.offers(RecourseBound):
             return "the problem has no recourse_bound()"
         is_asked = job.asks_for_branch_and_cut or problem.offers(NeighbourhoodSolver)
@@ -67,8 +70,10 @@ class Enumeration(Solver):
         variables, most = variables_of(self.problem), self._most(subproblem)
         if not variables.is_countable:
             return "a variable is continuous, or has no bound"
-        if self.job.rng is not None and (reason := _needs_a_model(self.job)):
-            return reason
+        if self.job.rng is not None and not variables.all_binary:
+            return NOT_BINARY
+        if self.job.evaluations < _EVALUATIONS_TO_LIST:
+            return _TOO_DEAR
         if variables.all_binary and self._at_most(subproblem) <= most:
             return None
         if self.job.rng is not None:
@@ -154,4 +159,4 @@ def _needs_a_model(job: Job) -> str | None:
         return NOT_BINARY
     is_scarce = job.evaluations < _EVALUATIONS_A_BINARY * max(variables.size, 2 * FEW_VARIABLES)
     is_modelled = is_scarce and may_be_modelled(job.costs)
-    return "it needs more evaluations than the run can make" if is_modelled else None
+    return _TOO_DEAR if is_modelled else None
