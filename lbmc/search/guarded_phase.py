@@ -176,7 +176,11 @@ class GuardedPhase:
         """The better on the sample. A κ that was given holds, as the MIP would go beyond it."""
         assert annealed.decision is not None and annealed.objective is not None
         with while_time_lasts():
-            x = self._mip.neighbour(annealed.decision, subproblem) if self._plan.adapts("kappa") else None
+            x = (
+                self._mip.neighbour(annealed.decision, subproblem)
+                if self._plan.adapts("kappa")
+                else None
+            )
             if x is not None:
                 cost = float(self._search.totals(x, subproblem.scenarios).mean())
                 if cost < annealed.objective:

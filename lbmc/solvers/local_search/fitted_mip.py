@@ -76,7 +76,9 @@ class FittedMip:
         highs.run_mip(model)
         is_easy = model.getInfo().simplex_iteration_count < _EASY_ITERATIONS
         self._dropped = min(max(self._dropped + (0.1 if is_easy else -0.5), 2), len(ones))
-        return stage.decision_at(model.getSolution().col_value) if highs.has_solution(model) else None
+        return (
+            stage.decision_at(model.getSolution().col_value) if highs.has_solution(model) else None
+        )
 
     def _fitted(self, x: Decision, sample: Scenarios | None) -> Floats | None:
         """By least squares on what random moves change, all on the same scenarios."""
