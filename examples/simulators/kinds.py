@@ -11,7 +11,7 @@ import lbmc
 class Scored(lbmc.TwoStageBinaryProblem):
     def true_value(self, x: np.ndarray) -> float:
         """The mean cost on one large sample that no search sees."""
-        return self.first_stage_cost(x) + float(np.mean(self.recourse(x, self._scoring_sample)))
+        return self.first_stage_cost(x) + np.asarray(self.recourse(x, self._scoring_sample)).mean()
 
     @functools.cached_property
     def _scoring_sample(self) -> np.ndarray:

@@ -128,19 +128,21 @@ def check_first_stage_values(bench: Bench) -> None:
 
 def check_recourse(bench: Bench) -> None:
     costs, sample = bench.costs, bench.sample
-    ever_finite = False
+    ever_finite, constant = False, []
     for place, x in enumerate(bench.some(bench.decisions)):
         argument, before = x.copy(), copy.deepcopy(sample[:2])
         values = costs.recourse(argument, sample)
         if not (np.array_equal(argument, x) and same(before, sample[:2])):
             raise Failure("changes its arguments", "work on copies of `x` and `scenarios`")
         ever_finite |= bool(np.isfinite(values).any())
+        constant += [not np.ptp(values)] if np.isfinite(values).all() else []
         if place >= _MOST_COMPARED:
             continue
         if any(map(differ, values, costs.recourse(x, sample))):
             raise Failure(
                 f"gave two results for {describe(x)} on the same scenarios",
-                "keep all randomness in sample(), and no state between calls",
+                "keep all randomness in sample(), and no state between calls. If a simulator draws "
+                "its own numbers, let sample() give seeds, and seed each run with its scenario",
             )
         apart = np.append(costs.recourse(x, sample[:1]), costs.recourse(x, sample[1:]))
         if any(map(differ, values, apart)):
@@ -148,6 +150,11 @@ def check_recourse(bench: Bench) -> None:
                 "a scenario's value depends on the batch that it is in",
                 "return each scenario's own value, not divided by the batch's size or averaged",
             )
+    if len(constant) > 1 and all(constant) and _are_seeds(sample):
+        raise Failure(
+            "gave the same value for every seed",
+            "seed each run of the simulator with its own scenario, and with nothing else",
+        )
     if not ever_finite and not bench.exhaustive:
         raise Skip("every decision tried is infeasible in every scenario")
     if not ever_finite:
@@ -155,6 +162,14 @@ def check_recourse(bench: Bench) -> None:
             "is infinite for every decision and scenario tried",
             "return infinity only where the second stage is infeasible",
         )
+
+
+def _are_seeds(sample: Any) -> bool:
+    """Whole numbers that are spread too widely to be demands, or NumPy's own seeds."""
+    rows = _rows(sample)
+    if all(isinstance(row, Integral) for row in rows):
+        return len(set(rows)) == len(rows) and max(rows) > max(2 * min(rows), 1000)
+    return all(isinstance(row, np.random.SeedSequence) for row in rows)
 
 
 def check_batch_recourse(bench: Bench) -> None:
