@@ -56,7 +56,7 @@ def on_time(arguments: argparse.Namespace) -> bool:
         cost, share = _by_chance(day, (result.solution or {}).get("routes", []), 100_000)
         is_kept &= share >= _ON_TIME
         theirs, stretch, spare = _with_slack(day, 30 * arguments.pace, arguments)
-        savings += [100 * (1 - cost / theirs)] * (theirs < math.inf)
+        savings += [100 * (1 - cost / theirs)] if theirs < math.inf else []
         slack = shown(stretch - 1, "{:.0%}"), shown(spare, "{:.0%}")
         saved = shown(1 - cost / theirs if theirs < math.inf else None, "{:.2%}")
         row(path.stem, shown(cost), f"{share:.2%}", shown(theirs), *slack, saved)

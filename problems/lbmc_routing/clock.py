@@ -99,16 +99,16 @@ class Clock:
         times = np.r_[self.opens, self.closes, self.service, self.to_depot]
         return TOLERANCE * float(np.abs(times[np.isfinite(times)]).max())
 
-    def factors(self, normals: Floats) -> Floats:
-        """Those of the roads, from standard normals whose first column is the day's own.
+    def to_factors(self, roads: Floats, shared: Floats) -> Floats:
+        """Turn standard normals, a row a day, into the roads' factors, in place.
 
-        Half of the variance of a factor's logarithm is the day's, and so shared by all roads.
+        Half of the variance of a factor's logarithm is the day's, which is `shared` by all roads.
         """
         variance = math.log1p(self.travel_cv**2)
-        logarithms = normals[:, 1:] + normals[:, :1]
-        logarithms *= math.sqrt(variance / 2)
-        logarithms -= variance / 2
-        return np.exp(logarithms, out=logarithms)
+        roads += shared
+        roads *= math.sqrt(variance / 2)
+        roads -= variance / 2
+        return np.exp(roads, out=roads)
 
     def factor_at(self, share: float) -> float:
         """The factor that one road stays below on this share of days."""

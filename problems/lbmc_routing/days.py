@@ -34,7 +34,7 @@ class DemandDays:
         if clock is None or not clock.travel_cv:
             return days
         normals = ndtri(inside_unit_interval(uniforms[:, demands.uniform_count :]))
-        return np.hstack([days, clock.factors(normals)])
+        return np.hstack([days, clock.to_factors(normals[:, 1:], normals[:, :1])])
 
     def observed_scenarios(self) -> Floats:
         """The days of the history, in the order of its rows."""

@@ -42,8 +42,11 @@ def sample_days(instance: Instance, rng: np.random.Generator, count: int) -> Flo
     days = instance.demands.sample(rng, count)
     if instance.clock is None or not instance.clock.travel_cv:
         return days
-    normals = rng.standard_normal((count, 1 + 2 * instance.size))
-    return np.hstack([days, instance.clock.factors(normals)])
+    # Column by column, which is how routes read them, and with no copy of so large a table.
+    columns = np.empty((3 * instance.size, count))
+    columns[: instance.size], roads = days.T, columns[instance.size :]
+    instance.clock.to_factors(rng.standard_normal(out=roads).T, rng.standard_normal((count, 1)))
+    return columns.T
 
 
 def listed_days(instance: Instance) -> Floats | None:

@@ -93,7 +93,8 @@ def _with_travel(judge: Judge, days: Floats, rng: np.random.Generator) -> Floats
     if clock is None or not clock.travel_cv:
         return days
     days = np.tile(days, (_NEW_DAYS // len(days) + 1, 1))
-    return np.hstack([days, clock.factors(rng.standard_normal((len(days), 1 + 2 * days.shape[1])))])
+    normals = rng.standard_normal((len(days), 1 + 2 * days.shape[1]))
+    return np.hstack([days, clock.to_factors(normals[:, 1:], normals[:, :1])])
 
 
 def _troubles(judge: Judge, plan: Plan, days: Floats) -> dict[str, np.ndarray]:
