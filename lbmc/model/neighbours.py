@@ -1,4 +1,7 @@
-"""Every feasible decision that is a few changes away from one. A change moves an integer by one."""
+"""Every feasible decision that is a few changes away from one.
+
+A change moves an integer by one, or a continuous variable by a hundredth of its range.
+"""
 
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -24,20 +27,22 @@ class Neighbours:
     def __init__(self, costs: Costs, x: Decision) -> None:
         self._costs, self._x = costs, x
         self._stage = stage = first_stage_of(costs.problem)
-        up = np.flatnonzero(stage.integer & (x + 1 <= stage.upper))
-        down = np.flatnonzero(stage.integer & (x - 1 >= stage.lower))
-        self._columns, self._steps = np.append(up, down), np.repeat([1, -1], [len(up), len(down)])
-        self._room = np.append((stage.upper - x)[up], (x - stage.lower)[down])
+        span = stage.upper - stage.lower
+        step = np.where(stage.integer | (span == 0), 1.0, span / 100)
+        up, down = (np.flatnonzero(room >= step) for room in (stage.upper - x, x - stage.lower))
+        up, down = up[step[up] < np.inf], down[step[down] < np.inf]
+        self._columns, self._steps = np.append(up, down), np.append(step[up], -step[down])
+        self._room = np.append((stage.upper - x)[up], (x - stage.lower)[down]) / abs(self._steps)
         problem = costs.problem
         self._has_unwritten_rules = problem.offers(LazyConstraints) or is_the_plugins(
             problem, "violation"
         )
 
     def decision(self, move: Move) -> Decision:
-        y = self._x.copy()
+        y = self._costs.as_decision(self._x).copy()
         for change in move:
             y[self._columns[change]] += self._steps[change]
-        return y
+        return y.clip(self._stage.lower, self._stage.upper) if self._stage.is_mixed else y
 
     def within(self, changes: int) -> list[Move] | None:
         """All feasible moves of at most so many changes; None if they are too many to list.

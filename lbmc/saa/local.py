@@ -35,7 +35,8 @@ class LocalClaim:
     """None of the `neighbours` beats the candidate by more than `upper_limit`, at the confidence.
 
     They are all the feasible decisions within so many `changes`. A change flips a binary, or moves
-    an integer by one. Decisions further away may be far better.
+    an integer by one, or a continuous variable by a hundredth of its range.
+    Decisions further away may be far better.
     """
 
     upper_limit: float

@@ -116,3 +116,23 @@ def test_the_local_claim_covers_the_best_neighbour():
     gain = problem.true_value(x) - min(map(problem.true_value, near))
     assert local.neighbours == len(near)
     assert gain <= local.upper_limit < gain + 0.2
+
+
+def test_the_local_claim_steps_continuous_variables():
+    class Opaque(KnownStalls):
+        def recourse(self, x, scenarios):
+            return super().recourse(np.array([float(each) for each in x]), scenarios)
+
+    problem, x = Opaque(count=1, most=10, domain=pyo.Reals), np.array([2.0])
+    local = lbmc.estimate_gap(problem, x, workers=1).local
+    assert local.neighbours == 4
+    assert local.upper_limit == pytest.approx(problem.true_value(x) - problem.true_value(x + 0.2))
+
+
+@pytest.mark.parametrize("domain", [pyo.Integers, pyo.Reals])
+def test_bounds_that_are_far_too_wide_do_no_lasting_harm(domain):
+    problem = Stalls(most=30, room=10**9, domain=domain)
+    problem.most = 100_000
+    assert problem.true_value(solve(problem).decision) < 1.01 * problem.true_value(
+        1.25 * problem.means
+    )

@@ -22,9 +22,15 @@ _MOST_SCENARIOS = 400
 _MOST_UNEXPLAINED = 0.1
 """Of the variance of the moves that were held out of the fit."""
 
-_MIPS, _NODES, _EASY_ITERATIONS = 200, 50, 100
+_MIPS, _EASY_ITERATIONS = 300, 200
 """Many small MIPs gain more than a few large ones."""
 
+_SMALL = {
+    "mip_max_nodes": 50,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+}
 _ROUNDING = 1e-9
 
 
@@ -41,7 +47,7 @@ class FittedMip:
         self._costs, self._rng = costs, rng
         self._cost: Floats | None = None
         self._may_fit = costs.objective.reliability is None and is_tangled(costs.stage)
-        self._dropped = 8.0
+        self._dropped, self._has_gained = 8.0, False
 
     def neighbour(self, x: Decision, subproblem: Subproblem) -> Decision | None:
         """A better decision by the model, from a series of MIPs that each may drop a few ones.
@@ -52,33 +58,45 @@ class FittedMip:
             self._may_fit, self._cost = False, self._fitted(x, subproblem.scenarios)
         if (cost := self._cost) is None:
             return None
-        costs, best = self._costs, x
-        anywhere = replace(subproblem, within=None)
+        costs, anywhere, best = self._costs, replace(subproblem, within=None), x
         with while_time_lasts():
+            # The root of the whole MIP follows the LP, into valleys that no small step finds.
+            held = x if self._has_gained else self._solved(cost, costs.stage.lower, None)[0]
             for _ in range(_MIPS):
                 require_time()
-                y = self._solved_around(best, cost)
-                if y is None or cost @ (best - y) < _ROUNDING * abs(cost @ best):
+                held = self._solved_around(x if held is None else held, cost)
+                if held is None or cost @ (best - held) < _ROUNDING * abs(cost @ best):
                     continue
-                if costs.violation(y) is None and admits(anywhere, costs.distance, ones_of(y)):
-                    best = y
-        return None if best is x else best
+                if costs.violation(held) is None and admits(
+                    anywhere, costs.distance, ones_of(held)
+                ):
+                    best = held
+        self._has_gained = best is not x
+        return best if self._has_gained else None
 
     def _solved_around(self, x: Decision, cost: Floats) -> Decision | None:
         """The number that may drop grows while the MIPs are easy."""
-        stage, ones = self._costs.stage, np.flatnonzero(x)
-        lower = stage.lower.copy()
+        lower, ones = self._costs.stage.lower.copy(), np.flatnonzero(x)
         lower[self._rng.permutation(ones)[round(self._dropped) :]] = 1
+        found, iterations = self._solved(cost, lower, x)
+        change = 0.1 if iterations < _EASY_ITERATIONS else -0.5
+        self._dropped = min(max(self._dropped + change, 2), len(ones))
+        return found
+
+    def _solved(
+        self, cost: Floats, lower: Floats, x: Decision | None
+    ) -> tuple[Decision | None, int]:
+        """With its simplex iterations. Without a start, HiGHS runs only the root."""
+        stage = self._costs.stage
         sides = stage.row_lower, stage.row_upper
         model = highs.new_model(cost, (lower, stage.upper), stage.matrix, sides, stage.integer)
-        highs.set_options(model, mip_max_nodes=_NODES)
-        model.setSolution(len(x), np.arange(len(x), dtype=np.int32), x.astype(float))
+        highs.set_options(model, mip_max_nodes=1, random_seed=int(self._rng.integers(2**31)))
+        if x is not None:
+            highs.set_options(model, **_SMALL)
+            model.setSolution(len(x), np.arange(len(x), dtype=np.int32), x.astype(float))
         highs.run_mip(model)
-        is_easy = model.getInfo().simplex_iteration_count < _EASY_ITERATIONS
-        self._dropped = min(max(self._dropped + (0.1 if is_easy else -0.5), 2), len(ones))
-        return (
-            stage.decision_at(model.getSolution().col_value) if highs.has_solution(model) else None
-        )
+        found = stage.decision_at(model.getSolution().col_value) if highs.has_solution(model) else x
+        return found, model.getInfo().simplex_iteration_count
 
     def _fitted(self, x: Decision, sample: Scenarios | None) -> Floats | None:
         """By least squares on what random moves change, all on the same scenarios."""

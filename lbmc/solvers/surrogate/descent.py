@@ -119,6 +119,8 @@ class ModelDescent:
         cloud = self._cloud(max(points // self._group, 1))
         self.levels, self.gain = self.levels + 1, 0.0
         if not cloud:
+            self._shape(self._hugging_the_bounds(self._precision))
+            self._tilt /= 2
             self.stalls, self.spent = self.stalls + 1, self.spent + round(effort)
             return
         count = int(looking / sum(map(len, cloud)))
@@ -253,7 +255,15 @@ class ModelDescent:
             self._tilt = self._root @ slope / self.height
             values, vectors = np.linalg.eigh(model.curvature / self.height)
             stretch = (vectors * np.sqrt(values.clip(1 / 3, 4))) @ vectors.T
-            self._shape(self._root @ stretch @ self._root)
+            self._shape(self._hugging_the_bounds(self._root @ stretch @ self._root))
+
+    def _hugging_the_bounds(self, precision: Floats) -> Floats:
+        """Narrower where a variable is pressed on a bound: a far smaller step may yet gain."""
+        stage, x = self._region.stage, self.x
+        is_on_a_bound = ((x == stage.lower) | (x == stage.upper))[self._free]
+        deviations = np.abs(self._tilt) / np.sqrt(np.diag(precision))
+        factors = np.where(is_on_a_bound, (deviations / 2).clip(1.0, 4.0), 1.0)
+        return precision * np.outer(factors, factors)
 
     def _shape(self, precision: Floats) -> None:
         """Within limits: about two of the whole numbers must still move in each point."""
