@@ -20,9 +20,11 @@ from tables import excess, header, parser_for, row, run_parts, shown
 
 import lbmc
 
-BEST_KNOWN: dict[Any, float] = {Staffing: 3614.54, Line: 100.0, Plant: 100.0, Spares: 100.0}
+BEST_KNOWN: dict[Any, float] = {Staffing: 3614.54, Line: 33.6046, Plant: 170.5004, Spares: 3898.39}
+"""The best of any run; for Spares, of marginal analysis on the scoring sample."""
+
 WITHIN = {20_000: 0.3, 200_000: 0.08}
-BEST_PAIRINGS = 2518.0
+BEST_PAIRINGS = 2530.4
 
 
 def search(problem: Any, evaluations: int, seed: int) -> Any:

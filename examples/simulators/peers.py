@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from lbmc.model.costs import Costs
+from lbmc.model.subproblem import Subproblem
+from lbmc.solvers.first_stage_mip import cheapest_decision
 from lbmc.solvers.surrogate.region import Region
 
 
 def _middle(problem: Any) -> tuple[Region, np.ndarray]:
     """lbmc's own start, so that no peer loses by its start."""
-    from lbmc.model.subproblem import Subproblem
-    from lbmc.solvers.first_stage_mip import cheapest_decision
-
     region = Region(Costs(problem), np.random.default_rng(0))
     x = cheapest_decision(problem, region.stage.cost, Subproblem(scenarios=None)).decision
     assert x is not None
