@@ -1,5 +1,6 @@
 """One run of the annealer: it cools the compiled loop, and steers the penalty on broken limits."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -78,9 +79,9 @@ def anneal(
     random, penalty = random_state(rng), 10.0
     steps, done, seconds = 1, 0.0, budget.remaining()
     began = time.monotonic()
-    taken = 0
+    taken, heat = 0, heat_of(model)
     while True:
-        temperature = leg * schedule.hot * (schedule.cold / schedule.hot) ** done
+        temperature = heat * leg * schedule.hot * (schedule.cold / schedule.hot) ** done
         # The first step inserts greedily, and at a mild penalty would never open a far route.
         tally["penalty"] = leg * (penalty if taken else _PENALTIES[1])
         tally["feasible_steps"] = 0
@@ -98,6 +99,17 @@ def anneal(
             tally["best_cost"] = np.inf
     plan, is_feasible = routes_in(memory.best), bool(tally["best_excess"] == 0)
     return Annealed(plan, is_feasible, memory, int(tally["pooled"]))
+
+
+def heat_of(model: Model) -> float:
+    """A factor on temperatures. Among many customers, windows keep most close ones apart.
+
+    The legs that can be driven then shrink more slowly with the size than the typical leg does.
+    """
+    if model.rules is None or not model.rules.day["is_timed"]:
+        return 1.0
+    closes = model.rules.times.visits[:, 2]
+    return math.sqrt(max(np.count_nonzero(closes[1:] < math.inf) / 100, 1.0))
 
 
 def _wariness(model: Model, rng: np.random.Generator) -> tuple[float, float]:

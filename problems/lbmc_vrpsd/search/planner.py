@@ -18,7 +18,7 @@ from lbmc_routing.judge import Judge
 from lbmc_routing.load_limit import tightened
 from lbmc_routing.reading.site import warn
 from lbmc_routing.recourse import has_exact_recourse
-from lbmc_routing.search.annealing import Annealed, Schedule, anneal
+from lbmc_routing.search.annealing import Annealed, Schedule, anneal, heat_of
 from lbmc_routing.search.model import Model, Network, make_model, make_network, with_terms
 from lbmc_vrpsd.encoding import Encoding
 from lbmc_vrpsd.search.effort import LARGE, annealing_steps, brief_steps, steps_for_means
@@ -210,7 +210,8 @@ class Planner:
 
     def _warmth(self, rng: np.random.Generator, most: float, span: float) -> float:
         """A random temperature. A larger instance has fewer steps a customer to recover in."""
-        return most * min(1.0, math.sqrt(100 / self._size)) * span ** -rng.random()
+        damping = math.sqrt(100 / self._size) * heat_of(self._true_model)
+        return most * min(1.0, damping) * span ** -rng.random()
 
     def _admitted(self, plans: list[Plan], region: Subproblem) -> list[Plan]:
         assert region.within is not None
