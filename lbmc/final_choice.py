@@ -194,9 +194,10 @@ def _scenarios_to_estimate(findings: Findings) -> int:
 def _unappraised(findings: Findings) -> Answer | None:
     """The search's own value must do."""
     ranking = findings.ranking
-    if (best := ranking.best_valued()) is None or best.cost == math.inf:
+    if (best := ranking.best_valued()) is None or best.merit.cost == math.inf:
         return None
     is_exact = ranking.is_exact and ranking.best() is not None
-    unknown = replace(Appraisal.of_nothing(findings.costs), exact=is_exact)
-    valuation = Valuation(best.cost, exact=is_exact)
+    is_shown = is_exact and not best.merit.violation
+    unknown = replace(Appraisal.of_nothing(findings.costs), exact=is_shown)
+    valuation = Valuation(best.merit.cost, exact=is_exact)
     return Answer(best.ones, valuation, unknown.is_admitted, unknown.result_fields())

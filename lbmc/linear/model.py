@@ -1,6 +1,7 @@
 """How a problem with linear recourse is written, and the oracle that follows from it."""
 
 import hashlib
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
@@ -10,7 +11,7 @@ import numpy as np
 from lbmc.base import doubts
 from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.seeds import stream
-from lbmc.errors import InputError
+from lbmc.errors import InputError, InputWarning
 from lbmc.linear.batch import Batch, Required, listing, make_batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
 from lbmc.linear.program import LinearProgram, digest
@@ -25,10 +26,10 @@ from lbmc.model.capabilities import (
     UniformSampler,
 )
 from lbmc.model.first_stage import FirstStage, as_first_stage, compile_first_stage
-from lbmc.model.freshness import as_it_is_now
+from lbmc.model.freshness import unless_it_has_changed
 from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.listing import PROBABILITY_TOLERANCE
-from lbmc.model.observed import FEWEST_OBSERVATIONS, Listed, listed_observations
+from lbmc.model.observed import FEWEST_OBSERVATIONS, Listed, listed_observations, sampler_disagrees
 from lbmc.model.problem import TwoStageBinaryProblem, is_the_plugins
 from lbmc.model.subproblem import Distance
 from lbmc.model.variables import BinaryVariables, MixedVariables, Variables
@@ -43,7 +44,7 @@ def afresh(method: Method) -> Method:
 
     @wraps(method)
     def call(problem: Any, *arguments: Any, **keywords: Any) -> Any:
-        with as_it_is_now(problem):
+        with unless_it_has_changed(problem):
             return method(problem, *arguments, **keywords)
 
     return cast(Method, call)
@@ -202,7 +203,7 @@ class LinearModel(TwoStageBinaryProblem):
         return super().offers(capability)
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("_recourse", "_mean_program", "_typical_batch", "_typical_program")
+        derived = ("_sampler", "_recourse", "_mean_program", "_typical_batch", "_typical_program")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def _fingerprint_of_relaxation(self) -> str | None:
@@ -231,6 +232,17 @@ class LinearModel(TwoStageBinaryProblem):
         if (batch := self._listed) is None:
             return listed_observations(self)
         return Listed(batch.scenarios, batch.weights)
+
+    @cached_property
+    def _sampler(self) -> Callable[[np.random.Generator, int], Scenarios]:
+        """Exact values follow the list, so samples must too."""
+        is_users = self._overrides("sample") and not self.sample.__module__.startswith("lbmc_")
+        if not is_users or (batch := self._listed) is None:
+            return self.sample
+        if (reason := sampler_disagrees(self, batch.scenarios, batch.weights, "scenarios")) is None:
+            return self.sample
+        warnings.warn(f"samples are drawn from scenarios(), as {reason}", InputWarning, 1)
+        return lambda rng, count: LinearModel.scenarios_from_uniforms(self, rng.random((count, 1)))
 
     _solves_for_recourse = True
     _weighted_list = None

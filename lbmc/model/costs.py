@@ -41,6 +41,7 @@ from lbmc.model.problem import (
     first_stage_of,
     has_quick_oracle,
     lists_a_black_box,
+    sampler_of,
     variables_of,
 )
 from lbmc.model.restriction import UNRESTRICTED, Restriction
@@ -133,7 +134,7 @@ class Costs:
     def sample(self, rng: np.random.Generator, count: int) -> Scenarios:
         if self.observations is not None:
             return pick(self.observations, rng.integers(len(self.observations), size=count))
-        scenarios = self.problem.sample(rng, count)
+        scenarios = sampler_of(self.problem)(rng, count)
         if not hasattr(scenarios, "__len__") or len(scenarios) != count:
             raise PluginError(f"sample() must return a sequence of the {count} scenarios asked for")
         return scenarios

@@ -1,14 +1,19 @@
 """A problem may change between two calls of lbmc, but not during one."""
 
+import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import ExitStack, contextmanager
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from lbmc.base.arrays import Ones
+from lbmc.base.user_data import shared_data
 
 T = TypeVar("T")
 
+_STATE = "_derived_from"
 _IN_USE: dict[int, dict[Any, Any]] = {}
 """By a problem's id, what was worked out in the call at hand."""
 
@@ -20,11 +25,25 @@ def as_it_is_now(problem: Any) -> Iterator[None]:
     if is_outermost:
         _forget(problem)
     try:
-        with unchanging(problem):
+        with unchanging(problem), ExitStack() as inner:
+            for part in _problems_in(problem) if is_outermost else ():
+                inner.enter_context(as_it_is_now(part))
             yield
     finally:
         if is_outermost:
             _forget(problem)
+
+
+@contextmanager
+def unless_it_has_changed(problem: Any) -> Iterator[None]:
+    """For a method that users call in a loop: what was derived stays while the data does."""
+    if id(problem) not in _IN_USE:
+        state = _state_of(problem)
+        if state is None or state != vars(problem).get(_STATE):
+            _forget(problem)
+            vars(problem)[_STATE] = state
+    with unchanging(problem):
+        yield
 
 
 @contextmanager
@@ -53,9 +72,27 @@ def for_this_call(problem: Any, key: Any, make: Callable[[], T]) -> T:
 
 
 def _forget(problem: Any) -> None:
+    for name in _derived(type(problem)):
+        vars(problem).pop(name, None)
+
+
+@cache
+def _derived(kind: type) -> frozenset[str]:
     """Only what packages named `lbmc*` have cached: a user's own may hold a value set by hand."""
-    for cls in type(problem).__mro__:
-        if cls.__module__.partition(".")[0].partition("_")[0] == "lbmc":
-            for name, member in vars(cls).items():
-                if isinstance(member, cached_property):
-                    vars(problem).pop(name, None)
+    ours = (c for c in kind.__mro__ if c.__module__.partition(".")[0].partition("_")[0] == "lbmc")
+    members = (member for cls in ours for member in vars(cls).items())
+    return frozenset([_STATE, *(name for name, m in members if isinstance(m, cached_property))])
+
+
+def _problems_in(problem: Any) -> list[Any]:
+    """Those that it wraps."""
+    return [part for part in vars(problem).values() if hasattr(type(part), "_first_stage")]
+
+
+def _state_of(problem: Any) -> bytes | None:
+    """None if it cannot be pickled."""
+    own = {name: v for name, v in vars(problem).items() if name not in _derived(type(problem))}
+    try:
+        return hashlib.sha256(cloudpickle.dumps((own, shared_data(problem)))).digest()
+    except Exception:
+        return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from lbmc.base.arrays import Scenarios
 from lbmc.errors import InputError, InputWarning
-from lbmc.model.observed import Listed, pick
+from lbmc.model.observed import Listed, pick, sampler_disagrees
 
 PROBABILITY_TOLERANCE = 1e-3
 
@@ -56,7 +56,12 @@ def weighted_list(problem: Any) -> Listed | None:
         warnings.warn(message, InputWarning, 1)
         return None
     own = problem.sample(np.random.default_rng(0), 1)
-    return _listed(pairs, as_a_list=isinstance(own, list))
+    listed = _listed(pairs, as_a_list=isinstance(own, list))
+    if (reason := sampler_disagrees(problem, *listed, "scenarios")) is not None:
+        message = f"scenarios() is set aside, and values are estimated from sample(): {reason}"
+        warnings.warn(message, InputWarning, 1)
+        return None
+    return listed
 
 
 def _takes_no_argument(method: Any) -> bool:

@@ -52,32 +52,35 @@ def listed_observations(problem: Any) -> Listed | None:
     return Listed(observations)
 
 
-def sampler_disagrees(problem: Any, observations: Scenarios) -> str | None:
-    """How the sampler departs from drawing each observation equally often, if a test can tell."""
-    from scipy.special import chdtrc
+def sampler_disagrees(
+    problem: Any,
+    listed: Scenarios,
+    weights: Floats | None = None,
+    method: str = "observed_scenarios",
+) -> str | None:
+    """How the sampler departs from what `method` lists, if a test can tell."""
+    from scipy.special import bdtrc, chdtrc
 
-    count, rng = len(observations), stream(0, "observations")
+    count, rng = len(listed), stream(0, "observations")
     draws = max(min(_DRAWS_AN_OBSERVATION * count, _MOST_DRAWS) // _DRAWS_A_CALL, 1)
     try:
-        place_of = {key: place for place, key in enumerate(_keys(observations))}
-        expected = np.bincount([place_of[key] for key in _keys(observations)], minlength=count)
-        places = [
-            place_of.get(key)
-            for _ in range(draws)
-            for key in _keys(problem.sample(rng, _DRAWS_A_CALL))
-        ]
+        place_of = {key: place for place, key in enumerate(_keys(listed))}
+        chances = np.bincount([place_of[key] for key in _keys(listed)], weights, count)
+        batches = (problem.sample(rng, _DRAWS_A_CALL) for _ in range(draws))
+        places = [place_of.get(key) for batch in batches for key in _keys(batch)]
     except InputError:  # scenarios need not be fit for comparing
         return None
     if None in places:
-        return "sample() draws scenarios that observed_scenarios() does not list"
-    seen = np.bincount(np.array(places), minlength=count)
-    # One by one, and in ten runs of neighbours, which shows a mild preference for recent ones.
+        return f"sample() draws scenarios that {method}() does not list"
+    seen, chances = np.bincount(np.array(places), minlength=count), chances / chances.sum()
+    is_off = bdtrc(seen - 1, len(places), chances.clip(max=1.0)).min() * count < _FALSE_ALARM
+    # Also all together, and in ten runs of neighbours, which shows a preference for recent ones.
     for groups in (np.arange(count), 10 * np.arange(count) // count):
-        fair = np.bincount(groups, expected) * len(places) / count
-        excess = (np.bincount(groups, seen) - fair)[fair > 0] ** 2 / fair[fair > 0]
-        if len(excess) > 1 and chdtrc(len(excess) - 1, excess.sum()) < _FALSE_ALARM:
-            return "sample() does not draw each of observed_scenarios() equally often"
-    return None
+        fair = np.bincount(groups, chances) * len(places)
+        excess = (np.bincount(groups, seen) - fair)[fair >= 5] ** 2 / fair[fair >= 5]
+        is_off |= len(excess) > 1 and chdtrc(len(excess), excess.sum()) < _FALSE_ALARM
+    how = "equally often" if weights is None else "as often as its probability says"
+    return f"sample() does not draw each of {method}() {how}" if is_off else None
 
 
 def _keys(scenarios: Scenarios) -> list[bytes]:

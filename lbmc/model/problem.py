@@ -151,6 +151,10 @@ class TwoStageBinaryProblem(ABC):
     def _weighted_list(self) -> Listed | None:
         return weighted_list(self)
 
+    @property
+    def _sampler(self) -> Callable[[np.random.Generator, int], Scenarios]:
+        return self.sample
+
     _solves_for_recourse: ClassVar[bool] = False
     """Whether each value of the oracle takes a solver: it is then slow, and rounded."""
 
@@ -187,6 +191,10 @@ def every_scenario(problem: TwoStageBinaryProblem) -> Listed | None:
 def lists_a_black_box(problem: TwoStageBinaryProblem) -> bool:
     """Whether it has `scenarios()`, but no methods that lbmc has derived for that list."""
     return problem._weighted_list is not None
+
+
+def sampler_of(problem: TwoStageBinaryProblem) -> Callable[[np.random.Generator, int], Scenarios]:
+    return problem._sampler
 
 
 def has_quick_oracle(problem: TwoStageBinaryProblem) -> bool:

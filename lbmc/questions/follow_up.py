@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from lbmc.base import signals
+from lbmc.base import evaluations, signals
 from lbmc.base.arrays import ones_of
-from lbmc.base.budget import Budget, out_of_time, share, spending, while_time_lasts
+from lbmc.base.budget import Budget, active_budget, share, spending, while_time_lasts
 from lbmc.questions.alternatives import (
     distinct_leaders,
     is_next_best,
@@ -47,8 +47,8 @@ class FollowUp:
         return max(1 / (1 + self.estimates), least)
 
     def share_for_the_best(self, method: str) -> float:
-        """Of the search's time. Each alternative takes a proof, or else just one subproblem."""
-        return 1.0 if not self.asked.alternatives else 0.5 if method == "exact" else 0.8
+        """Of the search's time. An unfinished proof would leave the alternatives unranked too."""
+        return 0.8 if self.asked.alternatives and method != "exact" else 1.0
 
     @property
     def estimates(self) -> int:
@@ -61,7 +61,8 @@ class FollowUp:
             with while_time_lasts():
                 findings.take_in_the_incumbent()
                 self.bounds += seek_alternatives(findings, self.asked.alternatives, method, gap)
-            findings.timed_out |= out_of_time()
+            findings.is_spent |= evaluations.have_run_out()
+            findings.timed_out |= active_budget().remaining() <= 0
 
     def conclude(self, answer: Answer | None) -> tuple[Answer | None, dict[str, Any]]:
         """The answer, or the start if that is better; and the fields that a result gains."""

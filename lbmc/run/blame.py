@@ -2,13 +2,13 @@
 
 import inspect
 import traceback
-from abc import ABC
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from types import CodeType, FrameType
 from typing import Any
 
+from lbmc.base.user_data import users_classes
 from lbmc.errors import PluginError
 
 _VERDICT = "_lbmc_is_the_problems"
@@ -67,11 +67,6 @@ def _methods(problem: Any) -> Iterator[Any]:
                 member = member.__func__
             if inspect.isroutine(member) and hasattr(member, "__qualname__"):
                 yield member
-
-
-def users_classes(problem: Any) -> list[type]:
-    classes = (cls for cls in type(problem).__mro__ if cls not in (object, ABC))
-    return [cls for cls in classes if _package(cls.__module__) != "lbmc"]
 
 
 def _package(module: str | None) -> str:

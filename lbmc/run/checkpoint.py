@@ -38,11 +38,15 @@ class Kind:
 PLAIN = Kind()
 
 
+def as_stored(stored: dict[str, Any], identity: Mapping[str, Any]) -> dict[str, Any] | None:
+    return stored["records"] if stored["instance"] == identity["instance"] else None
+
+
 class Checkpoint:
     """JSON records by key, kept in memory alone if `path` is None.
 
     `settings` is whatever decides the records; a file made with others is refused. So is one for
-    another instance, unless `migrate` takes its fingerprint and records, and returns new records.
+    another instance, for which `migrate`, given the file and this run's identity, has no records.
     """
 
     def __init__(
@@ -50,7 +54,7 @@ class Checkpoint:
         path: Path | None,
         instance: str,
         settings: Mapping[str, Any],
-        migrate: Callable[[str, dict[str, Any]], dict[str, Any] | None] = lambda *_: None,
+        migrate: Callable[[dict[str, Any], Mapping[str, Any]], dict[str, Any] | None] = as_stored,
     ) -> None:
         self._path, self._migrate = path, migrate
         self._identity = {"instance": instance, "settings": json.loads(json.dumps(dict(settings)))}
@@ -147,9 +151,7 @@ class Checkpoint:
             raise InputError(f"{path} has format version {version}, unknown to this lbmc: {advice}")
         if stored.pop("sha256", None) != _digest(stored):
             raise InputError(f"{path} is damaged: {advice}")
-        records = stored["records"]
-        if stored["instance"] != self._identity["instance"]:
-            records = self._migrate(stored["instance"], records)
+        records = self._migrate(stored, self._identity)
         if records is None:
             raise InputError(f"{path} is a checkpoint for another instance: {advice}")
         for name, value in stored["settings"].items():

@@ -11,6 +11,7 @@ from lbmc.base.arrays import Decision, Floats
 from lbmc.base.seeds import stream
 from lbmc.model.capabilities import Fingerprint, LazyConstraints
 from lbmc.model.costs import Costs
+from lbmc.model.observed import observations_of
 from lbmc.model.problem import (
     TwoStageBinaryProblem,
     capability,
@@ -22,6 +23,7 @@ from lbmc.model.problem import (
 from lbmc.model.subproblem import Subproblem
 from lbmc.solvers.first_stage_mip import cheapest_decision
 
+SET_ASIDE = "set aside"
 _PROBE_SCENARIOS = 16
 _PROBE_DECISIONS = 6
 _PROBE_NODES = 100
@@ -34,6 +36,16 @@ def fingerprint(problem: TwoStageBinaryProblem) -> str:
     scenarios = getattr(listed.scenarios, "to_numpy", lambda: listed.scenarios)()
     parts = [without_the_list(problem), scenarios, listed.weights]
     return hashlib.sha256(repr(_plain(parts)).encode()).hexdigest()
+
+
+def of_the_observations(problem: TwoStageBinaryProblem) -> str | None:
+    """A sample shows too little of them. It is kept apart, as released checkpoints lack it."""
+    if problem.offers(Fingerprint) or (observations := observations_of(problem)) is None:
+        return None
+    if every_scenario(problem) is None:
+        return SET_ASIDE
+    rows = getattr(observations, "to_numpy", lambda: observations)()
+    return hashlib.sha256(repr(_plain(rows)).encode()).hexdigest()[:16]
 
 
 def without_the_list(problem: TwoStageBinaryProblem) -> str:

@@ -26,7 +26,7 @@ from lbmc.model.problem import (
 )
 from lbmc.run.blame import exit_as_an_error, is_the_problems
 from lbmc.run.checkpoint import Checkpoint, Kind
-from lbmc.run.fingerprint import fingerprint
+from lbmc.run.fingerprint import fingerprint, of_the_observations
 from lbmc.run.migration import migrated
 from lbmc.run.progress import Progress, ProgressCallback
 from lbmc.run.workers import Workers, open_workers
@@ -194,9 +194,9 @@ def open_run(
     with signals.listening():
         with _off_the_clock(), evaluations.metered(apart=True):  # or results would differ by it
             instance = "" if path is None else fingerprint(problem)
-        journal = Checkpoint(
-            path, instance, {**settings, "seed": int(seed)}, partial(migrated, problem)
-        )
+            observations = None if path is None else of_the_observations(problem)
+        tied = {**settings, "seed": int(seed), "observations": observations}
+        journal = Checkpoint(path, instance, tied, partial(migrated, problem))
         budget = Budget(None if time_limit is None else time_limit - journal.earlier_seconds)
         with open_workers(problem, workers, executor) as opened:
             try:

@@ -3,7 +3,8 @@
 Releases that left out scenarios of probability zero made such ones. Their bounds hold, and so do
 the costs of all decisions that are feasible after all. The others' costs become infinite.
 
-Releases that ignored a black box's `scenarios()` solved samples where the list is solved now.
+Releases that ignored a black box's `scenarios()` solved samples where the list is solved now. Those
+that trusted observations against the sampler found decisions worth keeping, but no true figure.
 """
 
 import math
@@ -15,15 +16,26 @@ from lbmc.base.arrays import Ones, decision_from
 from lbmc.base.seeds import stream
 from lbmc.model.costs import Costs
 from lbmc.model.problem import TwoStageBinaryProblem, fingerprint_of_relaxation, lists_a_black_box
-from lbmc.run.fingerprint import without_the_list
+from lbmc.run.fingerprint import SET_ASIDE, without_the_list
 
 _OF_A_SAMPLE = ("subproblem ", "answer", "risk ", "saa exact cost")
 
 
 def migrated(
-    problem: TwoStageBinaryProblem, instance: str, records: Mapping[str, Any]
+    problem: TwoStageBinaryProblem, stored: dict[str, Any], identity: Mapping[str, Any]
 ) -> dict[str, Any] | None:
-    """None if `instance` is the fingerprint of no such relaxation."""
+    """The records to go on with; None if they are of another instance."""
+    instance, records, settings = stored["instance"], stored["records"], stored["settings"]
+    if instance == identity["instance"]:
+        is_news = (
+            identity["settings"]["observations"] == SET_ASIDE and "observations" not in settings
+        )
+        if is_news and "--" in settings["command"]:  # only risk rested on them
+            settings.pop("recourse", None)
+            return {
+                key: kept for key, kept in records.items() if key.startswith(("phase", "start"))
+            }
+        return records
     if lists_a_black_box(problem) and instance == without_the_list(problem):
         return {key: kept for key, kept in records.items() if not key.startswith(_OF_A_SAMPLE)}
     if instance != fingerprint_of_relaxation(problem):

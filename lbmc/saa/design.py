@@ -8,7 +8,7 @@ from lbmc.errors import InputError
 from lbmc.explanation import NONE, Explanation, Part, search_parts
 from lbmc.model.costs import Costs
 from lbmc.model.objective import RiskOptions
-from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.problem import TwoStageBinaryProblem, every_scenario
 from lbmc.report.solutions import decision_of
 from lbmc.run.frame import prepared
 from lbmc.saa.backends import Backend, choose_backend
@@ -60,6 +60,10 @@ def design_of(
                 "hold out fewer than all of them"
             )
     with prepared(problem, solves_exactly=True):
+        if split is not None and every_scenario(problem) is None:
+            raise InputError(
+                "bagging takes the observations as equally likely, and sample() does not"
+            )
         job = Job(costs := Costs.under(problem, risk), SOLVERS)
         backend = choose_backend(job, options, first_round(options, split)[1])
         if given is None:

@@ -179,7 +179,7 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
         work.exact_costs[work.candidate] = exact
     if options.vss and (mean := run.remember("saa mean", partial(_solve_mean, run, job, options))):
         rival, work.mean_value_optimal = tuple(mean[0]), mean[1]
-    sampler = Sampler(run, job, backend, options, time_limit, rival, work.split)
+    sampler = Sampler(run, job, backend, options, time_limit, rival, work.split, work.exact_costs)
     for_the_claim, for_the_values = share_for_a_local_claim(design), share_for_the_values(design)
     with spending(share((1 - for_the_claim) * (1 - for_the_values))):
         if options.target_gap is None:

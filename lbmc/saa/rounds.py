@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import takewhile
 from typing import Any
+
+import numpy as np
 
 from lbmc.base import doubts
 from lbmc.base.arrays import Ones
 from lbmc.base.budget import Budget, share, spending
 from lbmc.base.statistics import mean_interval
+from lbmc.model.objective import failures_to_allow
 from lbmc.risk.appraisal import LEAST_TAIL, appraise
 from lbmc.run.checkpoint import Kind
 from lbmc.run.frame import Run
@@ -25,6 +28,9 @@ _LARGEST_SHARE = 0.9
 """Of the time left, while another batch waits: a worker may turn out to be missing."""
 
 _SHARE_FOR_THRESHOLDS = 0.1
+
+_SURELY = 0.999
+"""The level at which an exact cost shows that the batches have missed a costly event."""
 
 _SHARE_FOR_EXCLUSION = 0.2
 """Of a round's chance to err, the part for batches that shut out the true optimum."""
@@ -43,7 +49,7 @@ class Round:
     level: float
     records: list[BatchRecord]
     known_cost: float = -math.inf
-    """The candidate's CVaR from elsewhere, if the batches may well lack its tail."""
+    """The candidate's cost from elsewhere, if the batches lack its worst cases, or well may."""
 
     def gap(self, rule: Rule = mean_interval) -> Gap | None:
         return gap_of(self.records, self.level, rule, self.missed())
@@ -65,6 +71,7 @@ class Sampler:
     time_limit: float | None
     mean_value_solution: Ones | None
     split: Split | None = None
+    exact_costs: Mapping[Ones, float | None] = field(default_factory=dict)
 
     @property
     def has_reliability(self) -> bool:
@@ -76,7 +83,13 @@ class Sampler:
         scenarios *= 2**number
         exclusion_risk = _SHARE_FOR_EXCLUSION * (1 - level) * self.has_reliability
         backend = choose_backend(self.job, self.options, scenarios) if number else self.backend
-        keys = [f"saa batch {number} {index}" for index in range(count)]
+        # Released checkpoints may hold false bounds for batches in which every scenario may fail.
+        allowance = self.job.costs.objective.allowance
+        is_free = (
+            self.has_reliability
+            and failures_to_allow(allowance, scenarios, exclusion_risk / count) == scenarios
+        )
+        keys = [f"saa batch {number} {index}{' free' * is_free}" for index in range(count)]
         records: dict[int, BatchRecord] = {}
 
         def report() -> None:
@@ -114,13 +127,18 @@ class Sampler:
             backend=backend,
             level=level + exclusion_risk,
             records=counted,
-            known_cost=self._known_cost(candidate, len(counted) * scenarios),
+            known_cost=self._known_cost(candidate, counted, scenarios),
         )
 
-    def _known_cost(self, candidate: Ones, seen: int) -> float:
-        costs, run = self.job.costs, self.run
+    def _known_cost(self, candidate: Ones, records: list[BatchRecord], scenarios: int) -> float:
+        costs, run, exact = self.job.costs, self.run, self.exact_costs.get(candidate)
+        if exact is not None and len(records) > 1:
+            seen, margin = mean_interval(np.array([record.cost for record in records]), _SURELY)
+            if exact > seen + margin:
+                return exact
         tail = 1 - costs.objective.level
-        if not costs.objective.weight or self.split or not 0 < seen * tail < LEAST_TAIL - 1e-6:
+        is_thin = 0 < len(records) * scenarios * tail < LEAST_TAIL - 1e-6
+        if not costs.objective.weight or self.split or not is_thin:
             return -math.inf
         with run.keeping_the_best(), spending(Budget(max(run.budget.remaining(), 0.3))):
             found = appraise(
@@ -181,7 +199,11 @@ class Sampler:
         return None if record.interrupted else entry
 
     def _gets_another_go(self, entry: Mapping[str, Any]) -> bool:
-        return entry["record"]["timed_out"] and entry["time_limit"] != self.time_limit
+        """So does one from a release that had no bound for this problem."""
+        record = entry["record"]
+        if record["timed_out"]:
+            return bool(entry["time_limit"] != self.time_limit)
+        return record["bound"] is None and not record.get("doubt") and self.backend.proves
 
 
 def first_round(options: Options, split: Split | None) -> tuple[int, int]:

@@ -75,6 +75,16 @@ def result_of(run: Run, options: Options, work: Work) -> GapEstimate:
     if work.split is not None:
         fields |= {"distribution": "unknown", "held_out": len(work.split.judging)}
     cut_short = any(record.timed_out for done in work.rounds for record in done.records)
+    gap, local = fields.get("gap"), work.local
+    if (
+        gap
+        and local
+        and fields.get("exact_objective") is not None
+        and local.upper_limit > gap.upper_limit
+    ):
+        # That neighbour's gain is exact, and the optimum gains no less.
+        value = interval([record.cost for record in done.records], done.level)
+        fields["gap"] = value and gap_against(value, gap.mean, local.upper_limit)
     is_starved = fields.get("gap") is None and has_cut_work_short(run.budget)
     is_starved &= not work.rounds or work.rounds[-1].backend.proves
     return GapEstimate(
