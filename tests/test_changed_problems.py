@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lbmc
+from lbmc.base.user_data import restore, shared_data
 
 DISCOUNT = 0.0
 
@@ -99,3 +100,67 @@ def test_workers_that_outlive_a_run_see_changes_too(pool, monkeypatch):
         for name, cost in (("the class", 90), ("the module", 81), ("a price in place", 101)):
             CHANGES[name][0](problem, monkeypatch)
             assert cost_of_opening() == pytest.approx(cost)
+
+
+def test_a_wrapped_problem_is_seen_afresh_too():
+    class Wrapper(BlackBox):
+        def first_stage_cost(self, x):
+            return self.inner.first_stage_cost(x)
+
+    problem = Wrapper()
+    problem.inner = BlackBox()
+    assert lbmc.evaluate(problem, [1]).objective == 50
+    problem.inner.rent = 500
+    assert lbmc.evaluate(problem, [1]).objective == 500
+
+
+def test_direct_calls_keep_their_models_until_the_data_changes():
+    problem, shut = Linear(), np.zeros(1, dtype=int)
+    assert problem.expected_recourse(shut) == pytest.approx(120)
+    built = problem._recourse
+    assert problem.expected_recourse(shut) == pytest.approx(120) and problem._recourse is built
+    problem.demands.fill(5)
+    assert problem.expected_recourse(shut) == pytest.approx(30)
+
+
+def test_workers_are_sent_what_a_function_reads_from_other_modules(tmp_path):
+    (tmp_path / "prices_of_the_day.py").write_text("price, unused = 6, 0")
+    (tmp_path / "shop.py").write_text(
+        "import types, prices_of_the_day\n"
+        "_TAX, SITE = 1, types.SimpleNamespace(rent=2)\n"
+        "def total(): return prices_of_the_day.price + _TAX + SITE.rent\n"
+        "class Shop:\n"
+        "    def cost(self): return total()\n"
+    )
+    module = lbmc.import_file(tmp_path / "shop.py")
+    sent = shared_data(module.Shop())
+    assert {datum.name for datum in sent} == {"price", "_TAX", "SITE"}
+    module.prices_of_the_day.price = module._TAX = module.SITE.rent = 0
+    restore(module.Shop(), sent)
+    assert module.Shop().cost() == 9
+
+
+def test_a_checkpoint_notices_one_changed_observation(tmp_path):
+    class Observed(BlackBox):
+        def observed_scenarios(self):
+            return self.demands
+
+        def sample(self, rng, count):
+            return rng.choice(self.demands, count)
+
+    problem = Observed()
+    problem.demands = np.arange(200.0)
+    lbmc.solve(problem, cvar=0.9, checkpoint=tmp_path / "run", workers=1)
+    problem.demands[7] = 5000
+    with pytest.raises(lbmc.InputError, match=r"observations|another instance"):
+        lbmc.solve(problem, cvar=0.9, checkpoint=tmp_path / "run", workers=1)
+
+
+def test_samples_of_a_linear_problem_follow_its_list():
+    class Lopsided(Linear):
+        def sample(self, rng, count):
+            return rng.choice(self.demands, count, p=[0.9, 0.1])
+
+    with pytest.warns(lbmc.InputWarning, match="drawn from scenarios"):
+        estimate = lbmc.estimate_gap(Lopsided(), [0], batches=4, workers=1)
+    assert estimate.upper.mean == pytest.approx(120, abs=10)

@@ -140,3 +140,33 @@ def test_a_very_wide_first_stage_starts_without_a_mip(monkeypatch):
     monkeypatch.setattr("lbmc.search.starts.cheapest_decision", None)
     settings = lbmc.SearchSettings(meta_phases=1, node_limit=50)
     assert lbmc.solve(Knapsack(30), settings=settings, workers=1).status == "feasible"
+
+
+def test_a_fault_under_a_reliability_keeps_the_nearest_decision():
+    with pytest.raises(lbmc.PluginError) as caught:
+        lbmc.solve(
+            failing_after(30, sys.exit, Knapsack), reliability=0.9, recourse_limit=-1, workers=1
+        )
+    assert caught.value.result.status == "unknown" and caught.value.result.decision is not None
+
+
+def test_alternatives_do_not_blame_a_clock_that_was_never_set():
+    result = lbmc.solve(Knapsack(10), alternatives=2, max_evaluations=3000, workers=1)
+    assert result.stop_reason == "evaluation limit"
+
+
+def test_an_enumeration_that_cannot_end_in_time_gives_way_to_the_local_claim(monkeypatch):
+    monkeypatch.setattr("lbmc.saa.sizing._BEYOND_DOUBT", 0.0)
+    with pytest.warns(lbmc.InputWarning, match="to enumerate two batches takes"):
+        estimate = lbmc.estimate_gap(Knapsack(6), [0] * 6, scenarios=20, time_limit=600, workers=1)
+    assert estimate.gap is None and estimate.upper and estimate.local
+
+
+def test_an_exact_cost_shows_what_small_batches_have_missed():
+    class Rare(ExactKnapsack):
+        def recourse(self, x, scenarios):
+            return 5000.0 * (scenarios > self.weights).all(axis=1) * (1 - x[0])
+
+    problem, x = Rare(7), np.zeros(7, dtype=int)
+    estimate = lbmc.estimate_gap(problem, x, batches=2, scenarios=2, workers=1)
+    assert estimate.gap.upper_limit >= true_objective(problem, x) - true_optimum(problem) - 1e-9

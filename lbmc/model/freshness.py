@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -72,14 +72,17 @@ def for_this_call(problem: Any, key: Any, make: Callable[[], T]) -> T:
 
 
 def _forget(problem: Any) -> None:
-    for name in _derived(type(problem)):
+    for name in _derived(problem):
         vars(problem).pop(name, None)
 
 
-@cache
-def _derived(kind: type) -> frozenset[str]:
+def _derived(problem: Any) -> frozenset[str]:
     """Only what packages named `lbmc*` have cached: a user's own may hold a value set by hand."""
-    ours = (c for c in kind.__mro__ if c.__module__.partition(".")[0].partition("_")[0] == "lbmc")
+    ours = (
+        c
+        for c in type(problem).__mro__
+        if c.__module__.partition(".")[0].partition("_")[0] == "lbmc"
+    )
     members = (member for cls in ours for member in vars(cls).items())
     return frozenset([_STATE, *(name for name, m in members if isinstance(m, cached_property))])
 
@@ -91,7 +94,8 @@ def _problems_in(problem: Any) -> list[Any]:
 
 def _state_of(problem: Any) -> bytes | None:
     """None if it cannot be pickled."""
-    own = {name: v for name, v in vars(problem).items() if name not in _derived(type(problem))}
+    derived = _derived(problem)
+    own = {name: value for name, value in vars(problem).items() if name not in derived}
     try:
         return hashlib.sha256(cloudpickle.dumps((own, shared_data(problem)))).digest()
     except Exception:

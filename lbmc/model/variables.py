@@ -28,6 +28,7 @@ class BinaryVariables:
         return whole_ones(given, self.size, origin)
 
     def from_user(self, given: Any) -> Decision:
+        given = _flat(given)
         if np.shape(given) == (self.size,) and np.isin(given, (0, 1)).all():
             return given
         raise InputError(f"a decision must be {self.size} zeros and ones; {_AS_A_SOLUTION}")
@@ -66,6 +67,7 @@ class MixedVariables:
         return ones_of(forgiven(self.stage, values))
 
     def from_user(self, given: Any) -> Decision:
+        given = _flat(given)
         if (values := finite_values(given, self.size)) is None:
             raise InputError(f"a decision must be {self.size} numbers; {_AS_A_SOLUTION}")
         return forgiven(self.stage, values)
@@ -101,6 +103,11 @@ class _ScaledDistance(Distance):
         steps = np.abs(decision_from(first, size) - decision_from(second, size)) / self.stage.unit
         steps[list(self.ignored)] = 0.0
         return math.ceil(steps[whole].sum() - 1e-9) + round(steps[~whole].sum())
+
+
+def _flat(given: Any) -> Any:
+    """`Var(rows, columns)` makes a flat decision, which users like to write as a table."""
+    return np.ravel(given) if getattr(given, "ndim", 1) > 1 else given
 
 
 Variables: TypeAlias = BinaryVariables | MixedVariables

@@ -12,7 +12,7 @@ import numpy as np
 from lbmc.base.arrays import Decision, Ones, ones_of
 from lbmc.base.validation import require_count
 from lbmc.errors import InputError, PluginError
-from lbmc.model.capabilities import ChangeCounter
+from lbmc.model.capabilities import ChangeCounter, GivenSolutions
 from lbmc.model.inequalities import Constraint
 from lbmc.model.problem import (
     TwoStageBinaryProblem,
@@ -78,7 +78,12 @@ def read_questions(
     try:
         plan = None if start is None else decision_of(problem, start)
     except InputError as error:
-        raise InputError(f"the start cannot be used: {error}") from None
+        hint = (
+            ". `compare` takes it as it is"
+            if "infeasible" in str(error) and problem.offers(GivenSolutions)
+            else ""
+        )
+        raise InputError(f"the start cannot be used: {error}{hint}") from None
     fixed, changes = _fixings(problem, {} if fix is None else fix), None
     if plan is not None and max_changes is not None:
         changes = _within(problem, plan, int(max_changes))

@@ -6,7 +6,7 @@ from typing import Any
 
 from lbmc.base import evaluations, signals
 from lbmc.base.arrays import ones_of
-from lbmc.base.budget import Budget, active_budget, share, spending, while_time_lasts
+from lbmc.base.budget import Budget, out_of_time, share, spending, while_time_lasts
 from lbmc.questions.alternatives import (
     distinct_leaders,
     is_next_best,
@@ -62,7 +62,7 @@ class FollowUp:
                 findings.take_in_the_incumbent()
                 self.bounds += seek_alternatives(findings, self.asked.alternatives, method, gap)
             findings.is_spent |= evaluations.have_run_out()
-            findings.timed_out |= active_budget().remaining() <= 0
+            findings.timed_out |= out_of_time() and not evaluations.have_run_out()
 
     def conclude(self, answer: Answer | None) -> tuple[Answer | None, dict[str, Any]]:
         """The answer, or the start if that is better; and the fields that a result gains."""

@@ -8,7 +8,7 @@ from lbmc.base.arrays import scenario_at
 from lbmc.base.budget import Budget, spending
 from lbmc.base.seeds import stream
 from lbmc.errors import InputError
-from lbmc.explanation import Part, bound_part
+from lbmc.explanation import NONE, Part, bound_part
 from lbmc.model.capabilities import ScenarioModel
 from lbmc.model.costs import Costs
 from lbmc.saa.options import Options
@@ -44,6 +44,7 @@ class Backend:
 
     oracle: Choice[Solver]
     declined: str | None
+    has_the_time: bool = True
 
     @property
     def name(self) -> str:
@@ -51,7 +52,7 @@ class Backend:
 
     @property
     def proves(self) -> bool:
-        return not self.declined or self.oracle.method.proves
+        return self.has_the_time and (not self.declined or self.oracle.method.proves)
 
     @property
     def bounds_as_it_goes(self) -> bool:
@@ -62,7 +63,9 @@ class Backend:
             return Part(_NAME, remark="on each batch")
         own = bound_part(self.oracle)
         return Part(
-            own.name, ((_NAME, self.declined), *own.declined), "on each batch" * self.proves
+            own.name if self.proves else NONE,
+            ((_NAME, self.declined), *own.declined),
+            "on each batch" * self.proves,
         )
 
 

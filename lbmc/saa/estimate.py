@@ -17,7 +17,7 @@ from lbmc.explanation import Explanation
 from lbmc.model.capabilities import MeanScenario
 from lbmc.model.costs import Costs
 from lbmc.model.objective import MEAN, RiskOptions
-from lbmc.model.problem import TwoStageBinaryProblem, capability
+from lbmc.model.problem import TwoStageBinaryProblem, capability, first_stage_of
 from lbmc.model.sampling import gains_by_stratifying
 from lbmc.model.subproblem import Subproblem, is_closed
 from lbmc.run.frame import Run, open_run, public_call, require_run_options
@@ -26,11 +26,10 @@ from lbmc.saa.advice import NEEDS_A_BOUND, NEEDS_CUTS, has_only_a_floor
 from lbmc.saa.bagging import require_feasible
 from lbmc.saa.candidate import admit_candidate, claim_locally, figures_of, share_for_a_local_claim
 from lbmc.saa.design import Design, design_of
-from lbmc.saa.intervals import gap_of
 from lbmc.saa.options import BATCHES, SAMPLING, SCENARIOS, Options
 from lbmc.saa.result import GapEstimate
 from lbmc.saa.rounds import Sampler
-from lbmc.saa.sizing import sized
+from lbmc.saa.sizing import sized, within_reach
 from lbmc.saa.target import pursue
 from lbmc.saa.values import add_values, share_for_the_values
 from lbmc.saa.work import Work, best_round, result_of
@@ -160,7 +159,8 @@ def _with_its_sampling(run: Run, design: Design) -> Options:
 def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) -> None:
     job, options, backend = design.job, design.options, design.backend
     if not backend.proves:
-        warnings.warn(f"there will be no gap, only a local claim: {NEEDS_A_BOUND}", InputWarning, 1)
+        local = ", only a local claim" if first_stage_of(run.problem).integer.any() else ""
+        warnings.warn(f"there will be no gap{local}: {NEEDS_A_BOUND}", InputWarning, 1)
     elif backend.name == "oracle" and has_only_a_floor(run.problem, backend.oracle.method):
         warnings.warn(
             f"batches may never finish, so set a time limit: {NEEDS_CUTS}", InputWarning, 1
@@ -184,6 +184,8 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
     with spending(share((1 - for_the_claim) * (1 - for_the_values))):
         if options.target_gap is None:
             sampler, judged = sized(sampler, work.candidate, design)
+            sampler = within_reach(sampler, judged)
+            design = replace(design, backend=sampler.backend)
             work.rounds.append(sampler.round(0, judged, options.confidence))
         else:
             may_switch = design.search is not None
@@ -193,7 +195,7 @@ def _estimate(run: Run, design: Design, time_limit: float | None, work: Work) ->
         if work.risk is not None:
             work.risk = figures_of(run, job.costs, chosen)
     if for_the_values and run.failure is None:
-        gap = gap_of((done := best_round(work.rounds)).records, done.level)
+        gap = best_round(work.rounds).gap()
         with spending(share(for_the_values / (for_the_values + for_the_claim))):
             add_values(run, design, work, chosen, rival, None if gap is None else gap.upper_limit)
     if for_the_claim and run.failure is None:

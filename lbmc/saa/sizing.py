@@ -5,7 +5,10 @@ estimate uses, find where the two together leave the least gap.
 """
 
 import math
+import time
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,13 +16,15 @@ from lbmc.base import doubts
 from lbmc.base.arrays import Ones
 from lbmc.base.budget import active_budget, require_time, spending, while_time_lasts
 from lbmc.base.seeds import stream
-from lbmc.errors import InputError
+from lbmc.errors import InputError, InputWarning
 from lbmc.model.problem import has_quick_oracle
+from lbmc.model.subproblem import Subproblem
 from lbmc.saa.backends import choose_backend
 from lbmc.saa.batch import solve_batch
 from lbmc.saa.design import Design
-from lbmc.saa.rounds import Sampler
+from lbmc.saa.rounds import Sampler, first_round
 from lbmc.search.mip_descent import is_clearly_better
+from lbmc.solvers.enumeration import MOST_ENUMERATED, TooMany, list_decisions
 
 KEY = "saa scenarios"
 
@@ -28,6 +33,9 @@ _PILOT_SHARE = 0.4
 """Of the time that a batch will have. A size that does in it leaves room for twice as much."""
 
 _NEGLIGIBLE = 1e-4
+
+_BEYOND_DOUBT = 2.0
+"""A time that is foretold from one call may be off by this factor."""
 
 
 class Pilot(NamedTuple):
@@ -53,6 +61,33 @@ def sized(sampler: Sampler, candidate: Ones, design: Design) -> tuple[Sampler, O
         backend = choose_backend(sampler.job, sampler.options, sampler.options.scenarios)
         resized = replace(sampler, backend=backend)
     return resized, tuple(ones)
+
+
+def within_reach(sampler: Sampler, candidate: Ones) -> Sampler:
+    """Enumeration proves nothing until it ends. If it cannot, the time goes to the local claim."""
+    backend, costs, run = sampler.backend, sampler.job.costs, sampler.run
+    is_timed = sampler.time_limit is not None and not run.checkpoint.keys_from("saa batch")
+    if backend.bounds_as_it_goes or not (backend.proves and is_timed):
+        return sampler
+    with suppress(TooMany), while_time_lasts():
+        count = sum(
+            map(len, list_decisions(run.problem, Subproblem(scenarios=None), MOST_ENUMERATED))
+        )
+        sample = costs.sample(
+            stream(run.seed, "saa pace"), first_round(sampler.options, sampler.split)[1]
+        )
+        seconds = math.inf
+        for _ in range(2):  # a first call may compile
+            began = time.monotonic()
+            costs.recourse(costs.decision(candidate), sample)
+            seconds = min(
+                seconds, count * (time.monotonic() - began) * math.ceil(2 / run.workers.count)
+            )
+        if seconds > _BEYOND_DOUBT * active_budget().remaining():
+            message = f"there will be no gap: to enumerate two batches takes about {seconds:.0f} s"
+            warnings.warn(message, InputWarning, 1)
+            return replace(sampler, backend=replace(backend, has_the_time=False))
+    return sampler
 
 
 def _with_size(sampler: Sampler, size: int) -> Sampler | None:

@@ -104,7 +104,7 @@ def _claim(estimate: Any) -> str:
     is_bounded_loosely = estimate.risk is not None and estimate.target_gap is None
     if estimate.stopped_early and (estimate.stop_reason != "finished" or is_bounded_loosely):
         count = f"{estimate.stopped_early} of {len(estimate.batches)}"
-        return f"{sentence} That may be far too wide, as {count} batches were not solved."
+        return f"{sentence} The true gap may be far smaller, as {count} batches were not solved."
     return sentence
 
 
@@ -203,6 +203,8 @@ def _batches(estimate: Any) -> str:
         text = f"{count} resamples of {estimate.scenarios} held-out observations"
     if count < estimate.batches_planned:
         text += f"; the first {count} of {estimate.batches_planned} planned"
+    if estimate.strategy and estimate.strategy["bound"] == "none":
+        return f"{text}; they only value the candidate"
     if missing := sum(batch.bound is None for batch in estimate.batches):
         return f"{text}; {early} stopped early, {missing} of them with no bound"
     if early:

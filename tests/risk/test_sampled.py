@@ -8,6 +8,7 @@ import pytest
 
 import lbmc
 from jobs import job_of, solver_of
+from lbmc.model.observed import sampler_disagrees
 from lbmc.model.subproblem import Subproblem
 from lbmc.risk.tail_bounds import TailBounds
 from toys import BoundedKnapsack, ExactKnapsack, Knapsack, feasible_decisions
@@ -157,6 +158,11 @@ def test_a_batch_that_may_fail_in_every_scenario_still_bounds_the_optimum():
     assert estimate.gap.upper_limit >= 76.8
 
 
+class OneDayTooOften:
+    def sample(self, rng, count):
+        return np.maximum(rng.integers(-5, 2000, count), 0)
+
+
 def test_observations_that_the_sampler_weights_otherwise_are_not_exact():
     class Weighted(Knapsack):
         def observed_scenarios(self):
@@ -170,6 +176,7 @@ def test_observations_that_the_sampler_weights_otherwise_are_not_exact():
     with pytest.warns(lbmc.InputWarning, match="equally often"):
         result = lbmc.evaluate(problem, x, cvar=0.3)
     assert (result.evaluation, result.distribution) == ("sampled", "stated")
+    assert sampler_disagrees(OneDayTooOften(), np.arange(2000))
     truth = -problem.values[0] + 2.5 * problem.weights[0]
     assert result.objective == pytest.approx(truth, abs=2 * result.half_width + 1e-9)
 
