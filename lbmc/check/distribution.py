@@ -13,10 +13,9 @@ from lbmc.base.arrays import Decision, Floats, Scenarios
 from lbmc.base.budget import share
 from lbmc.check.bench import Bench, Failure, describe, exceeds
 from lbmc.check.parts import same
-from lbmc.model.capabilities import ExpectedRecourse
-from lbmc.model.listing import has_own_sampler
+from lbmc.model.listing import as_listed, has_own_sampler
 from lbmc.model.observed import observations_of, pick, sampler_disagrees
-from lbmc.model.problem import TwoStageBinaryProblem, lists_a_black_box
+from lbmc.model.problem import TwoStageBinaryProblem, has_quick_oracle
 
 _CHUNK = 256
 _MOST_CHUNKS = 128
@@ -26,13 +25,16 @@ _UNSEEN = 15.0
 
 
 def lists_and_samples(problem: TwoStageBinaryProblem) -> bool:
-    """Where `expected_recourse` stands for the list, its own check compares the two."""
-    is_both = has_own_sampler(problem) and lists_a_black_box(problem)
-    return is_both and not problem.offers(ExpectedRecourse)
+    is_its_own = has_quick_oracle(problem) and has_own_sampler(problem)
+    return is_its_own and as_listed(problem) is not None
 
 
 def check_listing(bench: Bench) -> None:
-    _check_the_mean(bench, "make sample() draw from that list by its weights, or delete sample()")
+    mend = "make sample() draw from that list by its weights, or delete sample()"
+    listed = as_listed(bench.problem)
+    if listed and (reason := sampler_disagrees(bench.problem, *listed, "scenarios")):
+        raise Failure(reason, mend)
+    _check_the_mean(bench, mend)
 
 
 def check_expected_recourse(bench: Bench) -> None:

@@ -40,7 +40,17 @@ def has_own_sampler(problem: Any) -> bool:
 
 
 def weighted_list(problem: Any) -> Listed | None:
-    """A black box's. Beside a sampler, a method of that name may be meant for something else."""
+    """A black box's, unless its own sampler shows that the list is not the distribution."""
+    if (listed := as_listed(problem)) is None or not has_own_sampler(problem):
+        return listed
+    if (reason := sampler_disagrees(problem, *listed, "scenarios")) is None:
+        return listed
+    _set_aside(reason)
+    return None
+
+
+def as_listed(problem: Any) -> Listed | None:
+    """Beside a sampler, a method called `scenarios` may be meant for something else."""
     if not has_own_sampler(problem):
         if not callable(problem.scenarios):
             raise InputError("`scenarios` must stay a method: keep your data under another name")
@@ -52,16 +62,15 @@ def weighted_list(problem: Any) -> Listed | None:
             return None
         pairs = checked_pairs(given)
     except Exception as error:
-        message = f"scenarios() is set aside, and values are estimated from sample(): {error}"
-        warnings.warn(message, InputWarning, 1)
+        _set_aside(str(error))
         return None
     own = problem.sample(np.random.default_rng(0), 1)
-    listed = _listed(pairs, as_a_list=isinstance(own, list))
-    if (reason := sampler_disagrees(problem, *listed, "scenarios")) is not None:
-        message = f"scenarios() is set aside, and values are estimated from sample(): {reason}"
-        warnings.warn(message, InputWarning, 1)
-        return None
-    return listed
+    return _listed(pairs, as_a_list=isinstance(own, list))
+
+
+def _set_aside(reason: str) -> None:
+    message = f"scenarios() is set aside, and values are estimated from sample(): {reason}"
+    warnings.warn(message, InputWarning, 1)
 
 
 def _takes_no_argument(method: Any) -> bool:

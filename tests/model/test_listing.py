@@ -63,7 +63,8 @@ def test_the_checker_names_a_sampler_that_departs_from_the_list():
             return self.days[rng.choice(3, count)]
 
     assert lbmc.check_problem(WithASampler()).passed
-    (failure,) = lbmc.check_problem(Even(), raise_on_failure=False).failures
+    with pytest.warns(lbmc.InputWarning, match="set aside"):
+        (failure,) = lbmc.check_problem(Even(), raise_on_failure=False).failures
     assert failure.method == "scenarios"
 
 
