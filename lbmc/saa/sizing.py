@@ -30,7 +30,7 @@ KEY = "saa scenarios"
 
 _GROWTH, _MOST_PILOTS, _FEWEST = 4, 4, 10
 _PILOT_SHARE = 0.4
-"""Of the time that a batch will have. A size that does in it leaves room for twice as much."""
+"""Of the time that a batch will have. A size that does well in it leaves room for twice as much."""
 
 _NEGLIGIBLE = 1e-4
 
@@ -115,8 +115,8 @@ def _try_sizes(sampler: Sampler, candidate: Ones, may_switch: bool) -> tuple[int
                 rivals.extend([] if record.best is None else [(size, record.best)])
                 if record.bound is not None:
                     gap, scale = record.cost - record.bound, abs(record.cost) or 1.0
-                    # Cost and bound move together, so the cost's own error overstates it.
-                    luck = min(math.sqrt(record.variance / size), gap / 4) / scale
+                    # Where the gap is small, cost and bound move together, and luck is less.
+                    luck = min(2 * math.sqrt(record.variance / size), gap / 4) / scale
                     return Pilot(gap / scale, record.optimal, luck + _NEGLIGIBLE)
         return Pilot(math.inf)
 
@@ -135,6 +135,7 @@ def _try_sizes(sampler: Sampler, candidate: Ones, may_switch: bool) -> tuple[int
 def choose_size(first: int, pilot: Callable[[int], Pilot]) -> int:
     """A larger batch that is solved is better, whatever its luck."""
     size, best = first, pilot(first)
+    larger = best
     for _ in range(_MOST_PILOTS - 1 if best.gap < math.inf else 0):
         larger = pilot(_GROWTH * size)
         if not larger.is_solved and larger.gap > best.gap + best.luck:
@@ -146,5 +147,7 @@ def choose_size(first: int, pilot: Callable[[int], Pilot]) -> int:
         smaller = pilot(size // _GROWTH)
         if smaller.gap + smaller.luck > best.gap:
             break
-        size, best = size // _GROWTH, smaller
-    return 2 * size if best.gap < math.inf else first
+        size, best, larger = size // _GROWTH, smaller, best
+    if best.gap == math.inf:
+        return first
+    return 2 * size if best.is_solved or larger.gap < math.inf else size

@@ -140,7 +140,7 @@ def test_a_time_limit_sizes_the_batches_and_a_checkpoint_keeps_the_size(tmp_path
     [
         ({200: 0.02, 800: 0.01, 3200: 0.05}, 1600),
         ({200: 0.3, 800: np.inf, 50: 0.1, 12: 0.2}, 100),
-        ({200: np.inf, 50: np.inf, 12: 0.2}, 24),
+        ({200: np.inf, 50: np.inf, 12: 0.2}, 12),
         ({200: np.inf, 50: np.inf, 12: np.inf}, 200),
     ],
 )

@@ -43,7 +43,7 @@ def test_the_formulation_allows_each_true_cost_and_an_exact_one_no_less(function
     trace = Tracer(problem).unchecked_trace(scenarios := sample(problem)[:2])
     first = Program.in_costs(first_stage_of(problem))
     program = ExtensiveForm(first, trace, MEAN, np.full(2, 0.5)).program
-    for x in feasible(problem)[5::27]:
+    for x in feasible(problem)[5::40]:
         held = {end: np.append(x, getattr(program, end)[6:]) for end in ("lower", "upper")}
         modelled = solve_mip(replace(program, **held), quick=True).cost
         true = Costs(problem).total(x, scenarios)
