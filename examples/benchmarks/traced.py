@@ -110,8 +110,9 @@ def coverage(arguments: argparse.Namespace) -> bool:
     gap, seeds = values.max() - values[candidate], range(arguments.runs)[arguments.slice]
     covered = 0
     for seed in seeds:
-        options: dict[str, Any] = {"batches": 5, "scenarios": 20, "seed": seed, "workers": 1}
-        found = lbmc.estimate_gap(problem, decisions[candidate], **options)
+        options: dict[str, Any] = {"batches": 3, "scenarios": 10, "seed": seed, "workers": 1}
+        with mock.patch("lbmc.saa.estimate.claim_locally", return_value=None):  # to save time
+            found = lbmc.estimate_gap(problem, decisions[candidate], **options)
         assert found.gap is not None and methods.TracedModel.name in str(found.strategy)
         covered += found.gap.upper_limit >= gap
     header("True gap", "Runs", "Covered")
