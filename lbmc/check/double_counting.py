@@ -18,9 +18,9 @@ from lbmc.base.arrays import Floats, scenario_at
 from lbmc.check.bench import Bench, Failure
 from lbmc.errors import OutOfTime
 from lbmc.linear.problem import LinearRecourseProblem
-from lbmc.linear.program import LinearProgram
 from lbmc.model.first_stage import compile_first_stage
 from lbmc.model.problem import first_stage_of
+from lbmc.model.program import LinearProgram
 
 _MOST_DECISIONS = 128
 _MOST_SCENARIOS = 50

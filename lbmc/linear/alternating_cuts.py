@@ -26,6 +26,7 @@ _GROUPS = 25
 
 _SHARE_FOR_THE_ROOT = 0.6
 _SHARE_FOR_THE_RELAXATION = 0.6
+"""Both leave time for the search that follows, as only that values decisions exactly."""
 
 
 class AlternatingCuts:

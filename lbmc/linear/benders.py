@@ -8,6 +8,7 @@ from lbmc.model.inequalities import Constraint, Cut
 from lbmc.solvers.checked.evidence import ROUNDING
 
 _FEASIBILITY_CUTS_A_POINT = 10
+"""Scenarios tend to fail for the same reason, so more would be near copies."""
 
 
 def mean_cut(weights: Floats, constants: Floats, slopes: Floats) -> Cut:

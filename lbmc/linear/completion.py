@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from lbmc.linear.simplex.whole import WholeChunk
 
 _SCENARIOS_A_WAVE = 32
+"""The fewest whose spread can show that a decision is worse."""
+
 _WORK, _NODES = 1_000_000, 50
 """For one scenario: a good point is enough."""
 

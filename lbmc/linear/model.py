@@ -14,7 +14,7 @@ from lbmc.base.seeds import stream
 from lbmc.errors import InputError, InputWarning
 from lbmc.linear.batch import Batch, Required, listing, make_batch
 from lbmc.linear.benders import feasibility_cuts, mean_cut
-from lbmc.linear.program import LinearProgram, digest
+from lbmc.linear.program import digest
 from lbmc.linear.recourse import Recourse
 from lbmc.linear.stages import as_program, extensive_form, mean_program
 from lbmc.model.capabilities import (
@@ -31,6 +31,7 @@ from lbmc.model.inequalities import Constraint, Cut
 from lbmc.model.listing import PROBABILITY_TOLERANCE
 from lbmc.model.observed import FEWEST_OBSERVATIONS, Listed, listed_observations, sampler_disagrees
 from lbmc.model.problem import TwoStageBinaryProblem, is_the_plugins
+from lbmc.model.program import LinearProgram
 from lbmc.model.subproblem import Distance
 from lbmc.model.variables import BinaryVariables, MixedVariables, Variables
 

@@ -15,6 +15,8 @@ from lbmc.model.inequalities import Constraint, Cut
 from lbmc.solvers.branch_and_cut.oracle import Appraisal, Oracle
 
 _MOST_STORED_NUMBERS = 4_000_000
+"""32 MB, which are all read at each point."""
+
 _ROOT_ROUNDS = 20
 """Of LPs at the root's fractions. Below the root, only stored tangents are worth their time."""
 

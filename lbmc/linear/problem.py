@@ -20,6 +20,8 @@ from lbmc.search.starts import GOOD
 from lbmc.solvers.methods import Job
 
 _KAPPA, _NODES, _EVALUATION_SCENARIOS = 12, 5000, 2000
+"""Large neighbourhoods, and a small estimate: each scenario costs an LP or a MIP."""
+
 _SCENARIOS_IF_MIXED = 250
 """More, since no sample's optimum is the problem's if a variable is continuous."""
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from lbmc.model.program import VECTORS
-from lbmc.model.program import LinearProgram as LinearProgram
+from lbmc.model.program import VECTORS, LinearProgram
 
 
 def same_matrix(first: csr_array, second: csr_array) -> bool:

@@ -12,8 +12,9 @@ from lbmc.base.budget import require_time
 from lbmc.errors import PluginError
 from lbmc.linear.batch import Required
 from lbmc.linear.memo import Memo
-from lbmc.linear.program import LinearProgram, same_matrix, sharing_with
+from lbmc.linear.program import same_matrix, sharing_with
 from lbmc.model.first_stage import FirstStage
+from lbmc.model.program import LinearProgram
 
 _BYTES_A_PROGRAM = 1000
 

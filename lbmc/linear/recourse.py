@@ -18,7 +18,6 @@ from lbmc.base.arrays import Decision, Floats, Ints
 from lbmc.base.budget import require_time
 from lbmc.linear.batch import Batch
 from lbmc.linear.memo import Memo
-from lbmc.linear.program import LinearProgram
 from lbmc.linear.programs import Programs
 from lbmc.linear.relaxed import CompiledRelaxations, Relaxed, Values, relaxed_on_highs
 from lbmc.linear.second_stage import Value, optimal_cost
@@ -26,14 +25,18 @@ from lbmc.linear.structure import is_worth_compiling, suits_the_dense_simplex, s
 from lbmc.model.first_stage import FirstStage
 from lbmc.model.objective import MEAN, Objective
 from lbmc.model.problem import TwoStageBinaryProblem
+from lbmc.model.program import LinearProgram
 from lbmc.run.workers import map_owned, map_tasks
 
 if TYPE_CHECKING:
     from lbmc.linear.simplex.whole import WholeChunk
 
 _LPS_A_TASK = 64
+"""Each task begins with a cold start, which this many warm ones make up for."""
+
 _MOST_MIPS_A_TASK = 8
 _LEAST_MIP_TASKS = 64
+"""MIPs differ widely in their time, so workers need many small tasks to end together."""
 
 
 class Owner(TwoStageBinaryProblem):

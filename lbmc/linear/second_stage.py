@@ -10,7 +10,8 @@ import numpy as np
 from lbmc.base.arrays import Floats
 from lbmc.base.budget import require_time
 from lbmc.errors import InputError, OutOfTime
-from lbmc.linear.program import LinearProgram, same_matrix
+from lbmc.linear.program import same_matrix
+from lbmc.model.program import LinearProgram
 from lbmc.solvers.checked import lp
 from lbmc.solvers.checked.evidence import LpAnswer, examine, value_tolerance
 from lbmc.solvers.checked.mip import rounded, solve_mip
@@ -19,6 +20,7 @@ from lbmc.solvers.highs import Status
 
 _WHOLE = 1e-9
 _WORTH_STACKING = 3000
+"""Entries. On a larger matrix, the arithmetic outweighs the calls."""
 
 
 class Value(NamedTuple):

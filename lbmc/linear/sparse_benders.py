@@ -28,6 +28,8 @@ _FIRST_ROUNDS = 6
 """Of cuts at fractions. More of them delay the first good decision, and only a proof needs them."""
 
 _RADIUS = 16
+"""Of a neighbourhood. In a wider one, the master's best decisions are mostly holes in its cuts."""
+
 _TRIES = 8
 """Annealing runs over the whole region that find nothing new, before HiGHS takes over."""
 

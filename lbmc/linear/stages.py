@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lbmc.base.arrays import Floats
-from lbmc.linear.program import LinearProgram
 from lbmc.model.first_stage import FirstStage
+from lbmc.model.program import LinearProgram
 from lbmc.solvers.checked.blocks import block_angular, cost_rows, joined
 
 

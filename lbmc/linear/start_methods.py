@@ -20,6 +20,7 @@ from lbmc.search.starts import Start
 from lbmc.solvers.first_stage_mip import cheapest_decision
 
 _NODES, _SCENARIOS = 2000, 40
+"""Less than a subproblem gets, as the descent leaves its start at once."""
 
 
 class LinearStart(Start):

@@ -10,6 +10,8 @@ from lbmc.linear.formulation import extensive_program
 from lbmc.linear.subproblem import LinearSubproblem
 
 FEW_SCENARIOS = 8
+"""A start from more would take as long as the subproblem that follows it."""
+
 _MOST_ENTRIES, _MOST_INTEGERS, _NODES, _GAP = 20_000, 200, 50, 0.01
 """Limits that keep the MIP of a start to a fraction of a second."""
 

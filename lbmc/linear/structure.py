@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from lbmc.linear.program import LinearProgram
+from lbmc.model.program import LinearProgram
 from lbmc.solvers.checked.program import Entries, Program
 
 SMALL_FIRST_STAGE = 20
 """Up to this many variables, the master problem is cheap beside the recourse."""
 
 _MOST_DENSE_ROWS = 1200
+"""The compiled simplex holds a square inverse, whose cost then exceeds that of HiGHS's calls."""
+
 _WORTH_COMPILING, _MIP_EFFORT = 20_000, 3
+"""Entries of a batch, with a MIP's counted thrice. Fewer are solved before Numba has loaded."""
 
 
 def few_cuts_suffice(program: LinearProgram, size: int) -> bool:

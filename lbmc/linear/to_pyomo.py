@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from lbmc.linear.program import LinearProgram
+from lbmc.model.program import LinearProgram
 
 
 def pyomo_model(program: LinearProgram) -> Any:

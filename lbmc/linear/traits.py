@@ -26,6 +26,8 @@ NOT_COUPLED = "the first stage has few rows"
 _NOT_DENSE = "the LPs do not suit its dense simplex"
 
 SAMPLE_SCENARIOS = 100
+"""Half of what a black box gets, since each costs an LP or a MIP."""
+
 _FEW_SCENARIOS, _FEW_FOR_A_MULTI_CUT_MASTER = 200, 2000
 """Up to so many listed scenarios, a search uses them all."""
 

@@ -18,6 +18,7 @@ TIGHT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibilit
 """The finest tolerances that HiGHS takes."""
 
 _QUICK_ENTRIES = 5000
+"""Such an LP ends too soon to need interrupting."""
 
 
 def new_model(

@@ -16,9 +16,13 @@ from lbmc.model.inequalities import Constraint
 from lbmc.solvers.checked.program import as_matrix
 
 _SLICE, _LEAST_SLICES = 15_000_000, 60
+"""Work between two looks at the clock, and the fewest steps in which a run cools."""
+
 _PENALTY_STEP, _PENALTY_NOISE = 1.25, 0.7
 _PENALTY_RANGE = (1e-3, 1e4)
 _SELDOM, _OFTEN = 0.1, 0.4
+"""The penalty is steered so that the share of feasible moves stays between these."""
+
 _LEAST_WEIGHT = 1e-6
 _OVERTIME = 10
 """A run that has found nothing goes on for so many times its length."""

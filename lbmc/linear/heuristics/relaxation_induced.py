@@ -24,6 +24,7 @@ _TYPICAL, _CRITICAL = 3, 4
 """Scenarios of the first MIP. Typical ones alone leave no reserve for a rare shortage."""
 
 _NODES, _GAP = 20, 1e-4
+"""With most variables held, a few nodes close so small a gap."""
 
 
 def search_around_the_relaxation(subproblem: LinearSubproblem, rng: np.random.Generator) -> None:

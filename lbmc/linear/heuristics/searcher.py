@@ -15,10 +15,10 @@ from lbmc.linear.batch import Batch
 from lbmc.linear.heuristics.annealer import Annealer, Cooling
 from lbmc.linear.heuristics.kernel import solve_on_kernel
 from lbmc.linear.heuristics.samples import joined, stratified
-from lbmc.linear.program import LinearProgram
 from lbmc.linear.recourse import Recourse
 from lbmc.linear.simplex.stack import layouts_of, stacked
 from lbmc.linear.stages import extensive_form, mean_program
+from lbmc.model.program import LinearProgram
 from lbmc.model.subproblem import Distance, Outcome, Subproblem, admits, region_constraints
 from lbmc.solvers.checked.program import Program
 
@@ -26,10 +26,15 @@ _BRIEF = Cooling(hot=0.05, cold=0.01, moves_a_variable=10, work=400_000_000, sha
 _REPAIRING = Cooling(hot=0.12, cold=0.035, moves_a_variable=100, work=5_000_000_000, share=0.9)
 _ROUGH = Cooling(hot=0.12, cold=0.015, moves_a_variable=100, work=2_000_000_000, share=0.45)
 _FINE = Cooling(hot=0.02, cold=0.002, moves_a_variable=30, work=1_200_000_000, share=0.7)
+"""For a start or a subproblem, and for `improve`: with and without infeasible decisions."""
 
 _FEW, _MANY = 4, 64
+"""Scenarios in a run. A few rank decisions by cost; feasibility needs as many as are affordable."""
+
 _ENTRIES_OF_A_ROUGH_RUN, _ENTRIES_OF_A_KERNEL, _MOST_BYTES = 50_000, 60_000, 200e6
 _KERNEL, _KERNEL_NODES, _MEAN_NODES = 15, 20, 100
+"""Variables added to a kernel, and nodes. HiGHS finds most of what it will near the root."""
+
 _REPAIRS, _FINALISTS = 8, 2
 _EVERYWHERE = Subproblem(scenarios=None)
 

@@ -8,9 +8,9 @@ import numpy as np
 from lbmc.base.arrays import Flags, Floats
 from lbmc.base.budget import Budget, spending
 from lbmc.base.compiled import compile_notice
-from lbmc.linear.program import LinearProgram
 from lbmc.linear.simplex.dual import new_bases, solve_each
 from lbmc.linear.simplex.stack import layouts_of, stack_bytes, stacked
+from lbmc.model.program import LinearProgram
 
 _DUST = 1e-13
 """Of the largest price. Smaller ones are rounding, which would spoil the scale of the cuts."""

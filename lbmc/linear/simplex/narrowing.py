@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lbmc.base.arrays import Floats
-from lbmc.linear.program import LinearProgram
+from lbmc.model.program import LinearProgram
 from lbmc.solvers.checked.lp import solve_lp
 from lbmc.solvers.checked.program import Program
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from lbmc.base.arrays import Floats, Ints
 from lbmc.base.budget import require_time
-from lbmc.linear.program import LinearProgram, same_matrix
+from lbmc.linear.program import same_matrix
+from lbmc.model.program import LinearProgram
 
 _BEYOND_ANY_LIMIT = 1e4
 _PENALTY = 10.0

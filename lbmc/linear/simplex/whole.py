@@ -12,13 +12,13 @@ from scipy.sparse.csgraph import connected_components
 from lbmc.base.arrays import Flags, Floats, Ints
 from lbmc.base.budget import Budget, require_time, spending
 from lbmc.base.compiled import compile_notice
-from lbmc.linear.program import LinearProgram
 from lbmc.linear.second_stage import Value, held_at, optimal_cost
 from lbmc.linear.simplex.branching import new_search, solve_whole
 from lbmc.linear.simplex.chunk import tiny_program
 from lbmc.linear.simplex.dual import new_bases
 from lbmc.linear.simplex.narrowing import narrowed, without_fixed
 from lbmc.linear.simplex.stack import Layout, layouts_of, stack_bytes, stacked
+from lbmc.model.program import LinearProgram
 from lbmc.solvers.checked.evidence import LpAnswer, value_tolerance
 from lbmc.solvers.checked.mip import rounded
 from lbmc.solvers.checked.program import Program

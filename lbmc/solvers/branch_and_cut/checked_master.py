@@ -18,6 +18,8 @@ from lbmc.solvers.checked.tree import WHOLE, Tree
 _PRUNING_GAP = 1e-9
 _ROUNDS_A_NODE, _ROUNDS_AT_THE_ROOT = 3, 50
 _MOST_CUTS = 400
+"""Each LP's check reads them all."""
+
 _STEEPEST = 1e7
 """Beside the best cost. A steeper cut bounds next to nothing, and spoils the LP."""
 

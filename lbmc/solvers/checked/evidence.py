@@ -16,11 +16,16 @@ from lbmc.solvers.checked.blocks import stack_of
 from lbmc.solvers.checked.program import Program, extremes
 
 ROW_TOLERANCE = 1e-7
+"""HiGHS's own."""
+
 ROUNDING = 1e-15
 """A few units in the last place."""
 
 _NOISE, _MAGNIFIED_TOLERANCE = 1e-9, 1e-5
+"""Of a row's least coefficient; and the most that a big-M may make of a violation."""
+
 _VALUE_TOLERANCE, _LEAST_VALUE = 1e-9, 1e-10
+"""Of the sum of a cost's terms, and absolute: far below the gap that counts as closed."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -17,6 +17,8 @@ from lbmc.solvers.highs import new_model
 _TAME_ENTRIES = 1e5
 _TAME_COSTS = 1e7
 _TAME_LIMITS = (1e-4, 1e8)
+"""Within these spans and sizes, a MIP solver's tolerance of 1e-6 hides nothing that matters."""
+
 _NO_LIMIT = 1e20
 _OTHER_FIELDS = ("matrix", "names", "row_names")
 
