@@ -23,6 +23,7 @@ from lbmc.search.findings import Findings
 from lbmc.search.proof import prove
 from lbmc.search.rounds import search_for
 from lbmc.search.settings import make_plan
+from lbmc.tracing.methods import is_weakly_traced
 
 _SHARE_FOR_THE_SEARCH = 0.2
 """A search needs far less time than the bounds do."""
@@ -104,7 +105,8 @@ def claim_locally(run: Run, design: Design, ones: Ones) -> LocalClaim | None:
 
 
 def _effort(design: Design) -> _Effort:
-    return _BESIDE_A_LIMIT if design.backend.proves else _ALONE
+    is_weak = is_weakly_traced(design.job, design.backend.oracle.method)
+    return _BESIDE_A_LIMIT if design.backend.proves and not is_weak else _ALONE
 
 
 def _admit_under_risk(run: Run, costs: Costs, search: Strategy | None, work: Work) -> bool:

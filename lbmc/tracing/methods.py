@@ -9,7 +9,7 @@ from lbmc.model.capabilities import DiminishingReturns, OptimalityCuts, Recourse
 from lbmc.model.problem import capability, has_quick_oracle, variables_of
 from lbmc.model.subproblem import Outcome, Subproblem
 from lbmc.solvers.general import NOT_BINARY, Enumeration
-from lbmc.solvers.methods import Solver
+from lbmc.solvers.methods import Job, Solver
 
 if TYPE_CHECKING:
     from lbmc.tracing.tracer import Tracer
@@ -75,6 +75,10 @@ class TracedModel(_Bounding):
         from lbmc.tracing.tracer import tracer_of
 
         return tracer_of(self.problem)
+
+
+def is_weakly_traced(job: Job, method: type[Solver]) -> bool:
+    return method is TracedModel and TracedModel(job)._tracer.probe().is_mostly_products
 
 
 class SubmodularCuts(_Bounding):

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from lbmc.base.arrays import Decision, Floats, Ints, Scenarios
 from lbmc.tracing.arrays.values import Symbolic, nodes_of
-from lbmc.tracing.atoms import CLASSES, Atoms
+from lbmc.tracing.atoms import CLASSES, Atoms, Product
 from lbmc.tracing.graph import algebra, infinity
 from lbmc.tracing.graph.domain import Domain
 from lbmc.tracing.graph.forms import Forms
@@ -137,6 +137,11 @@ class Trace:
     @cached_property
     def is_exact(self) -> bool:
         return all(atoms.is_exact for atoms in self.layers)
+
+    @property
+    def is_mostly_products(self) -> bool:
+        """As where `argmax` reads a permutation. Its bounds then say little."""
+        return sum(len(a.arity) for a in self.layers if isinstance(a, Product)) > 2 * self.size
 
     @property
     def entries(self) -> int:

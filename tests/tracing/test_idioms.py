@@ -14,7 +14,7 @@ from lbmc.solvers.checked.mip import solve_mip
 from lbmc.solvers.checked.program import Program
 from lbmc.tracing.extensive import ExtensiveForm
 from lbmc.tracing.tracer import Tracer
-from tracing.idioms import CONVEX, ONE_HOT, OTHER, Written
+from tracing.idioms import CONVEX, ONE_HOT, OTHER, Written, lost_sales, pairs
 
 EVERY = pytest.mark.parametrize("function", CONVEX + OTHER + ONE_HOT, ids=lambda f: f.__name__)
 
@@ -63,6 +63,11 @@ def test_a_cut_is_below_every_cost_and_touches_a_convex_one(function):
         assert (decisions @ slopes.T + constants <= costs + 1e-7).all()
         if trace.is_convex and not at:
             assert slopes @ x + constants == pytest.approx(costs[-1], abs=1e-6)
+
+
+def test_products_of_binaries_are_known_to_bound_weakly():
+    assert Tracer(Written(pairs)).probe().is_mostly_products
+    assert not Tracer(Written(lost_sales)).probe().is_mostly_products
 
 
 def test_no_random_recourse_gets_a_false_bound(monkeypatch):
