@@ -52,8 +52,9 @@ def local_claim(
     with while_time_lasts():
         comparison = _Comparison(costs, x, seed, 1 - confidence, largest)
         for changes, moves in _largest_first(neighbours):
-            if (limit := comparison.limit(neighbours, moves, work)) is not None:
-                return LocalClaim(limit, len(moves), changes)
+            for affordable in (work, work // 10):  # less, if the time will not do
+                if (limit := comparison.limit(neighbours, moves, affordable)) is not None:
+                    return LocalClaim(limit, len(moves), changes)
     return None
 
 
