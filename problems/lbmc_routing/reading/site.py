@@ -139,7 +139,7 @@ class Options:
                 given = {name.strip(): float(value.replace(",", ".")) for name, value in pairs}
             except ValueError:
                 raise InputError(
-                    f"capacity must be a number, or such as weight=900,volume=12, not {given!r}"
+                    f"--capacity must be a number, or such as weight=900,volume=12, not {given!r}"
                 ) from None
         named = given if isinstance(given, Mapping) else {} if given is None else {"load": given}
         for value in named.values():
