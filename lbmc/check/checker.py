@@ -61,6 +61,8 @@ _CHECKS = (
     Check("proves_quickly", solvers.check_quick_proof, can.QuickProof),
     Check("solver_methods", solvers.check_solver_methods, can.SolverMethods),
     Check("find_start", solvers.check_start, can.StartHeuristic),
+    Check("improve_reliably", solvers.check_reliable_heuristic, can.ReliableHeuristic),
+    Check("baseline", solvers.check_baseline, can.Baseline),
     Check("propose_move", solvers.check_moves, can.MoveProposer),
     Check("batch_recourse", parts.check_batch_recourse, can.BatchRecourse),
     Check("pickling", exchange.check_pickling),

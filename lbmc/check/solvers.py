@@ -206,6 +206,22 @@ def check_improvement(bench: Bench, scenarios: Scenarios | None) -> None:
             )
 
 
+def check_reliable_heuristic(bench: Bench) -> None:
+    def improve(x: Decision, *arguments: Any) -> Any:
+        wanted = {"reliability": 0.9, "recourse_limit": 0.0}
+        return bench.problem.improve_reliably(x.copy(), bench.sample, *arguments, **wanted)
+
+    for attempt, x in enumerate(bench.some(bench.decisions[:2])):
+        bench.require_feasible(_repeatably(bench, partial(improve, x), attempt))
+
+
+def check_baseline(bench: Bench) -> None:
+    def baseline(rng: np.random.Generator, _: Budget) -> Any:
+        return bench.problem.baseline(bench.decisions[-1].copy(), bench.decisions[0].copy(), rng)
+
+    bench.require_feasible(_repeatably(bench, baseline, 0))
+
+
 def _improve(bench: Bench, x: Decision, *arguments: Any) -> Any:
     return bench.problem.improve(x.copy(), *arguments)
 

@@ -83,6 +83,15 @@ class Sound(ModelledKnapsack):
     def improve(self, x, scenarios, rng, budget):
         return x
 
+    def improve_reliably(self, x, scenarios, rng, budget, **wanted):
+        return x
+
+    def reliability_details(self, rng, **wanted):
+        return []
+
+    def baseline(self, x, start, rng):
+        return start
+
     def propose_move(self, x, rng):
         return rng.permutation(self._region(()))[0]
 
@@ -227,6 +236,8 @@ BROKEN = [
     ("find_start", lambda self, out, *_: unseeded.permutation(self._region(out))[0], "two results"),
     ("improve", lambda self, x, *_: 0 * x, "took the decision"),
     ("improve", lambda self, x, *_: None, "no decision"),
+    ("improve_reliably", lambda self, *_, **__: None, "no decision"),
+    ("baseline", lambda self, *_: None, "no decision"),
     ("fingerprint", lambda self: str(id(self)), "differs for a copy"),
     ("read_solution", lambda self, path: {"selected": ["take[0]", "take[1]"]}, "back from"),
     ("draw", lambda self, x, axes: axes.nonesuch(), "AttributeError"),

@@ -114,7 +114,7 @@ def _route(judge: Judge, duty: Duty, days: NewDays) -> tuple[dict[str, Any], lis
         "expected_length": length.to_dict(),
         "failure_chance": profile.any_failure.to_dict(),
     }
-    texts = [f"length {length.text('.3f')}"]
+    texts = [f"expected length {length.text('.3f')}"]
     if math.isfinite(instance.capacity):
         for measure, mean, most in zip(
             instance.load_names, loads, instance.capacities, strict=True
