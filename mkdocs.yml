@@ -52,7 +52,6 @@ nav:
       - tracing.md
       - Risk: risk.md
       - questions.md
-      - own-moves.md
       - checking.md
       - Long runs: long-runs.md
   - Methods:

@@ -1,4 +1,4 @@
-"""Monte Carlo local branching for two-stage stochastic programs with binary first-stage decisions.
+"""Two-stage stochastic programs: a very good decision, and a proof or an interval for it.
 
 The names below and those in `lbmc.capabilities` are public. Every other module is private.
 """

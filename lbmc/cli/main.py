@@ -44,7 +44,7 @@ def _lbmc(
         bool, typer.Option("--version", help="Print the version.", callback=_print_version)
     ] = False,
 ) -> None:
-    """Solve two-stage stochastic programs with binary first-stage decisions.
+    """Solve two-stage stochastic programs, and say how good the answer is.
 
     \b
     Try it:

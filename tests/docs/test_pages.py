@@ -3,13 +3,16 @@
 import re
 import shlex
 import shutil
+import sys
 import sysconfig
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import lbmc
 from commands import EXAMPLES, run
+from lbmc.cli.main import app
 from lbmc.saa.mpisppy_import import import_quietly
 
 ROOT = EXAMPLES.parent
@@ -22,10 +25,21 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
+def output_of(*words):
+    """In this process and on one core, which spares each command seconds of imports."""
+    takes_workers = words[0] in ("solve", "saa", "frontier") and "--workers" not in words
+    done = CliRunner().invoke(
+        app, [*words, *["--workers", "1"] * takes_workers], catch_exceptions=False
+    )
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
 @pytest.fixture
 def in_a_clone(tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", list(sys.path))
 
 
 @pytest.mark.usefixtures("in_a_clone")
@@ -48,10 +62,10 @@ def test_the_commands_run(page):
     lines = "".join(blocks(page, "sh")).splitlines()
     assert lines
     for words in map(shlex.split, lines):
-        at = words.index("lbmc")
-        if not at or MPIEXEC:
-            launcher = (MPIEXEC, *words[1:at]) if at else ()
-            code, _, errors = run(*words[at + 1 :], launcher=launcher)
+        if not (at := words.index("lbmc")):
+            output_of(*words[1:])
+        elif MPIEXEC:
+            code, _, errors = run(*words[at + 1 :], launcher=(MPIEXEC, *words[1:at]))
             assert code == 0, errors
 
 
@@ -64,7 +78,7 @@ def names_after(page):
 
 @pytest.mark.usefixtures("in_a_clone")
 def test_the_help_for_the_local_search_passes_its_checks():
-    statuses = {f.method: f.status for f in names_after("docs/own-moves.md")["report"].findings}
+    statuses = {f.method: f.status for f in names_after("docs/local-search.md")["report"].findings}
     assert statuses["propose_move"] == statuses["batch_recourse"] == "passed"
 
 
@@ -127,14 +141,14 @@ def test_the_output_shown_is_the_real_one(page, block, command):
         return [line for line in text.splitlines() if not line.startswith("Time ")]
 
     assert f"lbmc {command}" in (ROOT / page).read_text(encoding="utf-8")
-    assert untimed(blocks(page, "text")[block]) == untimed(run(*command.split())[1])
+    assert untimed(blocks(page, "text")[block]) == untimed(output_of(*command.split()))
 
 
 @pytest.mark.usefixtures("in_a_clone")
 @pytest.mark.parametrize("estimator", ["corrected", "mmw"])
 def test_the_estimators_side_by_side_are_the_real_ones(estimator):
     command = "saa examples/tutorial/facilities.py:Facilities --batches 5 --scenarios 40"
-    output = run(*command.split(), "--estimator", estimator)[1]
+    output = output_of(*command.split(), "--estimator", estimator)
     figures = re.findall(r"^(?:L|U|Gap|Gap limit) +([\d.]+)", output, re.MULTILINE)
     page = (ROOT / "docs/mpi-sppy.md").read_text(encoding="utf-8")
     assert f"lbmc {command}" in page
