@@ -227,6 +227,8 @@ class Costs:
         return self.sign * number(value, "relaxed_recourse")
 
     def relaxed_total(self, x: Decision, scenarios: Scenarios | None) -> float:
+        if self._relaxed is None:
+            return -math.inf
         return self.first_stage(x) + self.relaxed_recourse(x, scenarios)
 
     # Decisions

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from lbmc.base.arrays import Decision, Scenarios
 from lbmc.model.capabilities import ExactPreparation
 from lbmc.model.first_stage import FirstStage, compile_first_stage, require_binary, require_bounds
+from lbmc.model.freshness import for_this_call
 from lbmc.model.listing import sample_the_list, weighted_list
 from lbmc.model.named_values import from_names, named
 from lbmc.model.observed import Listed, listed_observations
@@ -123,7 +124,7 @@ class TwoStageBinaryProblem(ABC):
 
     def offers(self, capability: type) -> bool:
         """Whether to use a capability. Override it to withdraw one for some instances."""
-        return isinstance(self, capability)
+        return for_this_call(self, capability, lambda: isinstance(self, capability))  # it is slow
 
     def search_defaults(self) -> Mapping[str, Any]:
         """`SearchSettings` fields that suit this instance better than lbmc's defaults."""
